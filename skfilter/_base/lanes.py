@@ -1,0 +1,101 @@
+"""Short vectors of float64 that stay in registers, for use inside kernels.
+
+numba vectorises a loop over an array but writes its running sums back to memory on
+every pass, which leaves a small matrix product at a fraction of the processor's
+speed. A `lanes` value is an LLVM vector, so it lives in whatever registers the
+processor has. Nothing here checks bounds: callers pad rows to a multiple of `WIDTH`.
+"""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, register_model
+
+WIDTH = 8
+_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+
+
+class _LanesType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="skfilter_lanes")
+
+
+_lanes = _LanesType()
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _VECTOR)
+
+
+def _is_row_major_matrix(array: Any) -> bool:
+    return (array.dtype, array.ndim, array.layout) == (types.float64, 2, "C")
+
+
+def _address(context: Any, builder: Any, array_type: Any, args: Any) -> Any:
+    array = context.make_array(array_type)(context, builder, args[0])
+    item = cgutils.get_item_pointer(context, builder, array_type, array, args[1:3])
+    return builder.bitcast(item, _VECTOR.as_pointer())
+
+
+def _broadcast(builder: Any, scalar: Any) -> Any:
+    index = ir.IntType(32)
+    first = builder.insert_element(_VECTOR(None), scalar, index(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(index, WIDTH)(None))
+
+
+@intrinsic
+def zeros(_: Any) -> Any:
+    """Return `WIDTH` zeros."""
+    return _lanes(), lambda *_: _VECTOR(None)
+
+
+@intrinsic
+def load(_: Any, array: Any, row: Any, column: Any) -> Any:
+    """Return ``array[row, column:column + WIDTH]``."""
+    if not _is_row_major_matrix(array):
+        return None
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_address(context, builder, array, args), align=8)
+
+    return _lanes(array, types.intp, types.intp), generate
+
+
+@intrinsic
+def store(_: Any, array: Any, row: Any, column: Any, values: Any) -> Any:
+    """Set ``array[row, column:column + WIDTH] = values``."""
+    if not _is_row_major_matrix(array):
+        return None
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        builder.store(args[3], _address(context, builder, array, args), align=8)
+        return context.get_dummy_value()
+
+    return types.void(array, types.intp, types.intp, _lanes), generate
+
+
+@intrinsic
+def add_scaled(_: Any, total: Any, scale: Any, values: Any) -> Any:
+    """Return ``total + scale * values``."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        fuse = ("contract",)
+        product = builder.fmul(_broadcast(builder, args[1]), args[2], flags=fuse)
+        return builder.fadd(args[0], product, flags=fuse)
+
+    return _lanes(_lanes, types.float64, _lanes), generate
+
+
+@intrinsic
+def positive_part(_: Any, values: Any) -> Any:
+    """Return ``max(values, 0)``."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        positive = builder.fcmp_ordered(">", args[0], _VECTOR(None))
+        return builder.select(positive, args[0], _VECTOR(None))
+
+    return _lanes(_lanes), generate

@@ -1,0 +1,35 @@
+"""How the filter engine moves rho."""
+
+_LEAST_GROWTH = 1.1
+_MOST_GROWTH = 10.0
+_LARGEST_RHO = 1e20
+
+
+class PenaltySchedule:
+    """Raises rho after a restoration, and lowers it a finite number of times.
+
+    After the last decrease rho only rises, which is all that the proof needs.
+    """
+
+    def __init__(self, rho: float, max_decreases: int) -> None:
+        self.rho = float(rho)
+        self._decreases_left = max_decreases
+        self._restorations = 0
+        self._smooth_iterations = 0
+
+    def increase(self, eta: float, lagrangian_decrease: float) -> None:
+        """Apply (15), capped: its ratio has no bound as the decrease goes to zero."""
+        growth = _MOST_GROWTH
+        if eta * eta < _MOST_GROWTH * lagrangian_decrease:
+            growth = max(_LEAST_GROWTH, eta * eta / lagrangian_decrease)
+        self.rho = max(self.rho, min(growth * self.rho, _LARGEST_RHO))
+        self._restorations += 1
+        self._smooth_iterations = 0
+
+    def offer(self, rho: float) -> None:
+        """Take a lower rho, after a wait that grows with each restoration."""
+        self._smooth_iterations += 1
+        waited = self._smooth_iterations > self._restorations
+        if rho < self.rho and waited and self._decreases_left > 0:
+            self.rho = rho
+            self._decreases_left -= 1

@@ -1,0 +1,93 @@
+"""What the engines report."""
+
+from dataclasses import dataclass
+from enum import Enum
+from typing import Any
+
+import numpy as np
+
+
+class Outcome(Enum):
+    """Why an engine stopped."""
+
+    KKT_POINT = "a feasible first-order point was reached"
+    INFEASIBLE = "the violation has a local minimum above the tolerance"
+    ITERATION_LIMIT = "the iteration limit was reached"
+    STOPPED_BY_CALLBACK = "the callback asked to stop"
+    DIVERGED = "the iterates overflowed"
+    RESTORATION_FAILED = "the violation could be neither lowered nor shown minimal"
+
+
+@dataclass(frozen=True)
+class Iteration:
+    """One outer iteration, as a callback sees it.
+
+    Attributes
+    ----------
+    number : int
+        Counted from 1.
+    x, multipliers
+        The new point. Do not modify them.
+    objective, lagrangian : float
+        The objective, and the augmented Lagrangian before the multiplier step.
+    eta, omega : float
+        The constraint violation and the first-order error.
+    rho : float
+        The penalty that this iteration used.
+    passes : int
+        Passes over the blocks, refused ones included.
+    restoration : bool
+        Whether the point came from the restoration phase.
+    accelerated : bool
+        Whether it came from the problem's accelerated trial.
+    filter_entry : bool
+        Whether it entered the filter.
+    """
+
+    number: int
+    x: Any
+    multipliers: Any
+    objective: float
+    lagrangian: float
+    eta: float
+    omega: float
+    rho: float
+    passes: int
+    restoration: bool
+    accelerated: bool
+    filter_entry: bool
+
+
+@dataclass(frozen=True)
+class Result:
+    """The end of a run.
+
+    Attributes
+    ----------
+    x, multipliers
+        The last finite point. `x` is within its bounds; it meets the equalities to
+        within `eta`.
+    objective, eta, omega : float
+        The objective, violation and first-order error there.
+    rho : float
+        The final penalty.
+    outcome : Outcome
+    n_iter : int
+    history : dict of ndarray
+        The scalar fields of :class:`Iteration`, one value an iteration.
+    """
+
+    x: Any
+    multipliers: Any
+    objective: float
+    eta: float
+    omega: float
+    rho: float
+    outcome: Outcome
+    n_iter: int
+    history: dict[str, np.ndarray]
+
+    @property
+    def success(self) -> bool:
+        """Whether the point is feasible and first-order optimal, to the tolerances."""
+        return self.outcome is Outcome.KKT_POINT
