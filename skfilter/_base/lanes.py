@@ -47,6 +47,11 @@ def _broadcast(builder: Any, scalar: Any) -> Any:
     return builder.shuffle_vector(first, first, ir.VectorType(index, WIDTH)(None))
 
 
+def _fused(builder: Any, total: Any, left: Any, right: Any) -> Any:
+    fuse = ("contract",)
+    return builder.fadd(total, builder.fmul(left, right, flags=fuse), flags=fuse)
+
+
 @intrinsic
 def zeros(_: Any) -> Any:
     """Return `WIDTH` zeros."""
@@ -83,9 +88,7 @@ def add_scaled(_: Any, total: Any, scale: Any, values: Any) -> Any:
     """Return ``total + scale * values``."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        fuse = ("contract",)
-        product = builder.fmul(_broadcast(builder, args[1]), args[2], flags=fuse)
-        return builder.fadd(args[0], product, flags=fuse)
+        return _fused(builder, args[0], _broadcast(builder, args[1]), args[2])
 
     return _lanes(_lanes, types.float64, _lanes), generate
 
@@ -99,3 +102,40 @@ def positive_part(_: Any, values: Any) -> Any:
         return builder.select(positive, args[0], _VECTOR(None))
 
     return _lanes(_lanes), generate
+
+
+@intrinsic
+def add_squared_gap(_: Any, total: Any, left: Any, right: Any) -> Any:
+    """Return ``total + (left - right) ** 2``."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        gap = builder.fsub(args[1], args[2])
+        return _fused(builder, args[0], gap, gap)
+
+    return _lanes(_lanes, _lanes, _lanes), generate
+
+
+@intrinsic
+def summed(_: Any, values: Any) -> Any:
+    """Return the sum of the `WIDTH` values."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        items = [
+            builder.extract_element(args[0], ir.IntType(32)(i)) for i in range(WIDTH)
+        ]
+        while len(items) > 1:  # pairwise, so that the additions overlap
+            half = len(items) // 2
+            items = [builder.fadd(items[i], items[half + i]) for i in range(half)]
+        return items[0]
+
+    return types.float64(_lanes), generate
+
+
+@intrinsic
+def add_product(_: Any, total: Any, left: Any, right: Any) -> Any:
+    """Return ``total + left * right``."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _fused(builder, *args)
+
+    return _lanes(_lanes, _lanes, _lanes), generate

@@ -19,7 +19,7 @@ def admm(
     rho: float = 1.0,
     tol: float = 1e-6,
     rtol: float | None = None,
-    max_iter: int = 1000,
+    max_iter: int = 3000,
     callback: Callback | None = None,
 ) -> Result:
     """Minimise over each block in turn, step the multipliers, and repeat.

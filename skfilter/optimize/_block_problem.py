@@ -208,7 +208,7 @@ class BlockProblem(SplitProblem[PrimalDual]):
         uses = np.zeros(n, dtype=int)
         for number, block in enumerate(self._blocks):
             try:
-                np.add.at(uses, block, 1)
+                np.add.at(uses, np.arange(n)[block], 1)
                 is_empty = uses[block].size == 0
             except IndexError:
                 is_empty = True

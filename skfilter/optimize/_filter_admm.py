@@ -22,7 +22,7 @@ def filter_admm(
     scheme: str = "cyclic_minimization",
     tol: float = 1e-6,
     rtol: float | None = None,
-    max_iter: int = 1000,
+    max_iter: int = 3000,
     max_inner: int = 200,
     max_rho_decreases: int = 30,
     beta: float = 0.9,
