@@ -176,3 +176,12 @@ def solve_rows(
             nnls.solve(gram, linear[0], x, n_fixed, free, scratch)
         for k in range(rank):
             factor[k, i] = x[k]
+
+
+@kernel
+def gather(
+    values: np.ndarray, order: np.ndarray, out: np.ndarray, start: int, stop: int
+) -> None:
+    """Set ``out = values[order]``, without NumPy's widened copy of `order`."""
+    for i in range(start, stop):
+        out[i] = values[order[i]]

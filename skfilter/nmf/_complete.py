@@ -1,0 +1,147 @@
+"""Data with every entry observed, so that all rows share one Gram matrix."""
+
+from abc import abstractmethod
+
+import numpy as np
+
+from .._base.memory import require_memory
+from .._base.threads import spread
+from ._data import Block, Data
+from ._kernels import nnls, tiles
+from ._terms import COLUMNS, ROWS, Factor, Sum, Term, product
+
+MAX_SWEEPS = 8
+# A sweep that changes a tile by less than this share of the first one's is the last.
+ENOUGH = 0.01
+# Above this relative size, a residual from traces still has ten digits.
+_TRACE_RESIDUAL = 1e-3
+
+
+class CompleteData(Data):
+    """Reduces everything to K x K Gram matrices and the two products with M."""
+
+    n_stored: int
+    is_rounded = False
+
+    def data_product(self, side: int, partner: Factor) -> np.ndarray:
+        """Return `times` of M. It is computed once for a factor, and is read-only."""
+        if partner.data_product is None:
+            partner.data_product = self.filled_times(side, partner.values)
+        return partner.data_product
+
+    def times(self, matrix: Sum, side: int, partner: Factor) -> np.ndarray:
+        """Multiply term by term."""
+        total = np.zeros((len(partner.values), self.shape[side]))
+        for term, weight in matrix.weights.items():
+            if term.factors:
+                mix = weight * partner.gram(term.factors[1 - side])
+                total += mix @ term.factors[side].values
+            elif term.entries is None:
+                total += weight * self.data_product(side, partner)
+            else:
+                dense = term.entries.T if side == ROWS else term.entries
+                total += weight * (partner.values @ dense)
+        return total
+
+    def minimize(self, block: Block, target: Sum, exact: bool) -> np.ndarray:
+        """Sweep the factor tile by tile."""
+        rank, size = block.factor.values.shape
+        gram = block.partner.gram(block.partner)
+        if block.ridge:
+            gram = gram + block.ridge * np.eye(rank)
+        if target == self.matrix:
+            linear = self.data_product(block.side, block.partner)
+        else:
+            linear = self.times(target, block.side, block.partner)
+        quadratic, out = (gram, linear, block.shift), np.empty((rank, size))
+
+        def solve(start: int, stop: int) -> None:
+            effort = block.n_fixed, MAX_SWEEPS, ENOUGH
+            tiles.sweep(*quadratic, block.factor.values, out, *effort, start, stop)
+            if exact:
+                nnls.solve_columns(*quadratic, out, block.n_fixed, start, stop)
+
+        passes = 100 if exact else MAX_SWEEPS
+        spread(solve, size, 2 * passes * rank * out.size, step=tiles.TILE)
+        return out
+
+    def squared_error(self, block: Block, misfit: Sum) -> float:
+        """Take one pass over the factor, when the misfit is M and two products."""
+        products = [term for term in misfit.weights if term is not self.term]
+        factor, side = block.factor, block.side
+        earlier = [t.factors[side] for t in products if t.factors]
+        earlier = [other for other in earlier if other is not factor]
+        if len(earlier) > 1 or not all(term.factors for term in products):
+            return super().squared_error(block, misfit)
+        rank, size = factor.values.shape
+        mix = np.eye(rank, 2 * rank) * block.ridge
+        for term in products:
+            half = mix[:, :rank] if term.factors[side] is factor else mix[:, rank:]
+            half += misfit.weights[term] * block.partner.gram(term.factors[1 - side])
+        arrays = mix, factor.values, (earlier or [factor])[0].values
+        linear = self.data_product(side, block.partner)
+        rest = misfit.weights.get(self.term, 0.0), block.shift, block.n_fixed
+        parts = spread(
+            lambda i, j: tiles.squared_error(*arrays, linear, *rest, i, j),
+            size,
+            4 * rank * linear.size,
+            step=tiles.TILE,
+        )
+        return float(sum(parts))
+
+    def shorten(self, matrix: Sum) -> Sum:
+        """Form the sum, once its factors take more room than that would."""
+        products = [term for term in matrix.weights if term.factors]
+        room = sum(factor.values.size for term in products for factor in term.factors)
+        n_entries = self.shape[0] * self.shape[1]
+        is_slow = len(products) > 64 and self.n_stored == n_entries
+        if len(products) < 3 or (room < n_entries and not is_slow):
+            return matrix
+        require_memory(
+            32 * n_entries,
+            "The unaccelerated method's auxiliary matrix",
+            "Use solver='filter' with accelerate=True, which needs none.",
+        )
+        dense, kept = np.zeros(self.shape), {}
+        for term, weight in matrix.weights.items():
+            if term.factors:
+                dense += (weight * term.factors[ROWS].values.T) @ term.factors[1].values
+            elif term.entries is not None:
+                dense += weight * term.entries
+            else:
+                kept[term] = weight
+        return Sum({**kept, Term(entries=dense): 1.0})
+
+    def residual_norm(self, rows: Factor, columns: Factor) -> float:
+        """Use traces if they are accurate, and else a few rows at a time."""
+        norm = self.norm(product(rows, columns) - self.matrix)
+        is_accurate = norm > _TRACE_RESIDUAL * (100 if self.is_rounded else 1)
+        if is_accurate or self.shape[0] * self.shape[1] > 100 * self.n_stored:
+            return norm
+        total, step = 0.0, max(1, 2**16 // self.shape[1])
+        for start in range(0, self.shape[0], step):
+            gap = rows.values[:, start : start + step].T @ columns.values
+            gap -= self._dense_rows(start, start + step)
+            total += np.vdot(gap, gap)
+        return float(total**0.5)
+
+    def _inner(self, young: Term, old: Term) -> float:
+        if young.factors and old.factors:
+            (W, H), (V, G) = young.factors, old.factors
+            return float(np.vdot(W.gram(V), H.gram(G)))
+        if young.factors or old.factors:
+            (W, H), other = (young.factors, old) if young.factors else (old.factors, young)
+            if other.entries is not None:
+                return float(np.vdot(W.values @ other.entries, H.values))
+            # Take the product that is at hand, and of two the one with less to read.
+            use_rows = H.data_product is not None and self.shape[0] < self.shape[1]
+            if use_rows or W.data_product is None:
+                return float(np.vdot(self.data_product(ROWS, H), W.values))
+            return float(np.vdot(self.data_product(COLUMNS, W), H.values))
+        dense = self._dense_rows(0, self.shape[0]) if old.entries is None else old.entries
+        assert young.entries is not None
+        return float(np.vdot(young.entries, dense))
+
+    @abstractmethod
+    def _dense_rows(self, start: int, stop: int) -> np.ndarray:
+        """Return rows of M in float64."""

@@ -1,0 +1,104 @@
+"""What the factorization problem asks of the data, however it is stored."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from ._terms import Factor, Sum, Term
+
+_ROUNDING = 8 * float(np.finfo(float).eps)
+
+
+@dataclass(frozen=True)
+class Block:
+    """``|product - target|^2 / 2 + ridge |x|^2 / 2 - shift'x``, over one factor.
+
+    The first `n_fixed` components of `factor` stay as they are.
+    """
+
+    side: int
+    factor: Factor
+    partner: Factor
+    ridge: float
+    shift: np.ndarray
+    n_fixed: int = 0
+
+
+class Data(ABC):
+    """The matrix M, divided by `unit`, and an inner product on its observed entries.
+
+    Attributes
+    ----------
+    shape : (int, int)
+    unit : float
+        M's norm, unless the caller chose otherwise or M is zero.
+    matrix : Sum
+        M itself.
+    """
+
+    shape: tuple[int, int]
+    unit: float
+
+    def __init__(self, squared_norm: float) -> None:
+        self.term = Term()
+        self.term.inner_products[self.term.serial] = squared_norm
+        self.matrix = Sum({self.term: 1.0})
+
+    def inner(self, left: Sum, right: Sum) -> float:
+        """Return the inner product; zero if it is lost in the rounding of its parts."""
+        total = size = 0.0
+        for a, weight_a in left.weights.items():
+            for b, weight_b in right.weights.items():
+                young, old = (a, b) if a.serial > b.serial else (b, a)
+                if (value := young.inner_products.get(old.serial)) is None:
+                    value = young.inner_products[old.serial] = self._inner(young, old)
+                total += weight_a * weight_b * value
+                size += abs(weight_a * weight_b * value)
+        return 0.0 if abs(total) < _ROUNDING * size else total
+
+    def norm(self, matrix: Sum) -> float:
+        """Return the norm, to about eight digits of its largest term's."""
+        return math.sqrt(abs(self.inner(matrix, matrix)))
+
+    def squared_error(self, block: Block, misfit: Sum) -> float:
+        """Return the squared length of a unit projected gradient step."""
+        step = np.minimum(self.gradient(block, misfit), block.factor.values)
+        return float(np.vdot(step, step))
+
+    def gradient(self, block: Block, misfit: Sum) -> np.ndarray:
+        """Return the gradient, where `misfit` is the gradient in the product."""
+        slope = self.times(misfit, block.side, block.partner)
+        if block.ridge or block.shift.any():
+            slope += block.ridge * block.factor.values - block.shift[:, None]
+        slope[: block.n_fixed] = 0
+        return slope
+
+    def resolve(self, error: float) -> None:
+        """Be accurate enough, from now on, to measure an error of this size."""
+        return
+
+    @abstractmethod
+    def times(self, matrix: Sum, side: int, partner: Factor) -> np.ndarray:
+        """Return a new array: ``H @ matrix.T`` for ROWS, ``W.T @ matrix`` otherwise."""
+
+    @abstractmethod
+    def minimize(self, block: Block, target: Sum, exact: bool) -> np.ndarray:
+        """Return the block's minimiser, or a few coordinate sweeps toward it."""
+
+    @abstractmethod
+    def shorten(self, matrix: Sum) -> Sum:
+        """Return the same matrix, as one term if many have become dearer."""
+
+    @abstractmethod
+    def filled_times(self, side: int, values: np.ndarray) -> np.ndarray:
+        """Return `times` of M with any gaps filled plausibly, for choosing a start."""
+
+    @abstractmethod
+    def residual_norm(self, rows: Factor, columns: Factor) -> float:
+        """Return ``|WH - M|``, without the cancellation of :meth:`norm`."""
+
+    @abstractmethod
+    def _inner(self, young: Term, old: Term) -> float:
+        """Return the inner product of two terms; `old` may be M's."""

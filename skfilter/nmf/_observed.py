@@ -1,0 +1,155 @@
+"""Data with missing or weighted entries. Time and memory follow the observed ones."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from .._base.threads import spread
+from ._data import Block, Data
+from ._kernels import entries
+from ._storage import multiply_sparse
+from ._terms import ROWS, Factor, Sum, Term, product
+
+# A row's Gram matrix costs more than many sweeps, so they run nearly to the end.
+MAX_SWEEPS = 30
+ENOUGH = 1e-3
+_CHUNK = 2**16
+_UNWEIGHTED = np.empty(0)
+
+
+class ObservedData(Data):
+    """The stored entries of a CSR array. A term is its values at those entries.
+
+    The constraint Z = WH holds on these entries alone, and is weighted like the loss.
+    """
+
+    def __init__(
+        self, X: sparse.csr_array, weights: np.ndarray | None, norm: float, unit: float
+    ) -> None:
+        super().__init__((norm / unit) ** 2)
+        self.shape, self.unit = X.shape, unit
+        self.indptr, self.indices, self.weights = X.indptr, X.indices, weights
+        self.values = self.term.entries = np.divide(X.data, unit, dtype=float)
+        self._roots = _UNWEIGHTED if weights is None else np.sqrt(weights)
+
+    def times(self, matrix: Sum, side: int, partner: Factor) -> np.ndarray:
+        """Multiply the weighted entries."""
+        values = self._entries(matrix)
+        if self.weights is not None:
+            values = values * self.weights
+        return multiply_sparse(*self._compressed(side, values), partner)
+
+    def filled_times(self, side: int, values: np.ndarray) -> np.ndarray:
+        """Fill with the column means, and stretch the rest to be right on average."""
+        means, deviations = self._centred
+        found = multiply_sparse(*self._compressed(side, deviations), Factor(values))
+        if side == ROWS:
+            return found + (values @ means)[:, None]
+        return found + np.outer(values.sum(axis=1), means)
+
+    def minimize(self, block: Block, target: Sum, exact: bool) -> np.ndarray:
+        """Build each row's own Gram matrix, and sweep it."""
+        indptr, indices, values = self._compressed(block.side, self._entries(target))
+        roots = self._roots
+        if roots.size:
+            roots = self._compressed(block.side, roots)[2]
+        out = block.factor.values.copy()
+        arguments = indptr, indices, roots, values, block.partner.vectors, block.ridge
+        effort = block.n_fixed, MAX_SWEEPS, ENOUGH, exact
+        spread(
+            lambda i, j: entries.solve_rows(*arguments, block.shift, out, *effort, i, j),
+            out.shape[1],
+            len(values) * (len(out) + 8) ** 2,
+            offsets=indptr,
+        )
+        return out
+
+    def shorten(self, matrix: Sum) -> Sum:
+        """Add up the entries of three terms or more."""
+        if len(matrix.weights) < 3:
+            return matrix
+        return Sum({Term(entries=self._entries(matrix)): 1.0})
+
+    def residual_norm(self, rows: Factor, columns: Factor) -> float:
+        """Subtract entry by entry."""
+        gap = Term(entries=self._entries(product(rows, columns) - self.matrix))
+        return float(self._inner(gap, gap) ** 0.5)
+
+    def _inner(self, young: Term, old: Term) -> float:
+        a, b = self._term_entries(young), self._term_entries(old)
+        if self.weights is None:
+            return float(a @ b)
+        return float(np.einsum("i,i,i", a, b, self.weights))
+
+    def _term_entries(self, term: Term) -> np.ndarray:
+        if term.entries is None:
+            term.entries = sample_product(self.indptr, self.indices, *term.factors)
+        return term.entries
+
+    def _entries(self, matrix: Sum) -> np.ndarray:
+        if matrix == self.matrix:
+            return self.values
+        parts = [(self._term_entries(t), w) for t, w in matrix.weights.items()]
+        total = np.zeros(len(self.values))
+
+        def add(start: int, stop: int) -> None:
+            for left in range(start, stop, _CHUNK):  # temporaries stay in the cache
+                chunk = slice(left, min(left + _CHUNK, stop))
+                for values, weight in parts:
+                    total[chunk] += weight * values[chunk]
+
+        spread(add, len(total), 20 * len(parts) * len(total))
+        return total
+
+    def _compressed(
+        self, side: int, values: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the pattern and `values` in compressed rows, or compressed columns."""
+        if side == ROWS:
+            return self.indptr, self.indices, values
+        by_column = self._positions_by_column
+        if values is self.values:
+            return by_column.indptr, by_column.indices, self._values_by_column
+        out, order = np.empty_like(values), by_column.data
+        spread(lambda i, j: entries.gather(values, order, out, i, j), len(out), 50 * len(out))
+        return by_column.indptr, by_column.indices, out
+
+    @cached_property
+    def _positions_by_column(self) -> sparse.csc_array:
+        positions = np.arange(len(self.values), dtype=self.indptr.dtype)
+        pattern = positions, self.indices, self.indptr
+        return sparse.csr_array(pattern, shape=self.shape).tocsc()
+
+    @cached_property
+    def _values_by_column(self) -> np.ndarray:
+        return self.values[self._positions_by_column.data]
+
+    @cached_property
+    def _centred(self) -> tuple[np.ndarray, np.ndarray]:
+        weights, n_columns = self.weights, self.shape[1]
+        weighted = self.values if weights is None else weights * self.values
+        counts = np.bincount(self.indices, weights, n_columns)
+        overall = weighted.sum() / counts.sum()
+        sums = np.bincount(self.indices, weighted, n_columns)
+        means = np.divide(sums, counts, out=np.full(n_columns, overall), where=counts > 0)
+        deviations = self.values - means[self.indices]
+        if weights is not None:
+            deviations *= weights
+        deviations *= self.shape[0] * n_columns / counts.sum()
+        return means, deviations
+
+
+def sample_product(
+    indptr: np.ndarray, indices: np.ndarray, *factors: Factor
+) -> np.ndarray:
+    """Return the entries of WH that a pattern in compressed rows lists."""
+    left, right = (factor.vectors for factor in factors)
+    out = np.empty(len(indices))
+    spread(
+        lambda i, j: entries.sample_product(indptr, indices, left, right, out, i, j),
+        len(left),
+        10 * len(out) * left.shape[1],
+        offsets=indptr,
+    )
+    return out

@@ -1,0 +1,49 @@
+"""The penalty on one factor."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Penalty:
+    """``l1 sum(F) + (l2 / 2) |F|^2 + (pull / 2) |F - centre|^2``, for F >= 0.
+
+    `centre` is the mean of F's K-vectors, unless one is given. A block step holds it
+    still, which majorises the penalty and leaves the vectors independent.
+    """
+
+    l1: float = 0.0
+    l2: float = 0.0
+    pull: float = 0.0
+    centre: np.ndarray | None = None
+
+    def __bool__(self) -> bool:
+        return bool(self.l1 or self.l2 or self.pull)
+
+    def value(self, factor: np.ndarray) -> float:
+        """Return the penalty."""
+        if not self:
+            return 0.0
+        flat, sums = factor.ravel(), factor.sum(axis=1)
+        size = factor.shape[1]
+        centre = sums / size if self.centre is None else self.centre
+        return float(
+            self.l1 * sums.sum()
+            + (self.l2 + self.pull) / 2 * (flat @ flat)
+            + self.pull * (centre @ (size / 2 * centre - sums))
+        )
+
+    def quadratic(self, factor: np.ndarray) -> tuple[float, np.ndarray]:
+        """Return `ridge` and `shift`: the gradient at x is ``ridge * x - shift``."""
+        shift = np.full(len(factor), -self.l1, dtype=float)
+        if self.pull:
+            centre = factor.mean(axis=1) if self.centre is None else self.centre
+            shift += self.pull * centre
+        return float(self.l2 + self.pull), shift
+
+    def in_units(self, unit: float) -> "Penalty":
+        """Return the equivalent penalty once the data is divided by `unit`."""
+        root = unit**0.5
+        centre = None if self.centre is None else self.centre / root
+        return Penalty(self.l1 / unit / root, self.l2 / unit, self.pull / unit, centre)

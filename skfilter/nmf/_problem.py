@@ -1,0 +1,202 @@
+"""Nonnegative factorization as a problem for the ADMM engines.
+
+Problem (37) of Baraldi, Leyffer and Wild, on the observed entries::
+
+    min |Z - M|^2 / 2 + penalties    subject to    Z = WH,  W >= 0,  H >= 0
+
+with the blocks W, H and Z. Z and the multipliers y are sums of M and past products.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base.threads import spread
+from ..optimize import SplitProblem
+from ..optimize._box import ARMIJO, MAX_HALVINGS
+from ._data import Block, Data
+from ._kernels import tiles
+from ._momentum import Momentum
+from ._penalty import Penalty
+from ._terms import COLUMNS, ROWS, Factor, Sum, product
+
+_Z_BLOCK = 2
+_BISECTIONS = 8
+_MOST_TERMS = 4
+_NEGLIGIBLE_WEIGHT = 1e-14
+_SUFFICIENT_DECREASE = 1e-4
+# The residual, relative to the data, below which the tolerance stops shrinking.
+_SMALLEST_SCALE = 1e-2
+
+
+class Point(NamedTuple):
+    """The factors, their product P, the split variable, and the multipliers."""
+
+    factors: tuple[Factor, Factor]
+    P: Sum
+    Z: Sum
+    y: Sum
+    penalty: float
+    overshoot: float | None = None  # set during an accelerated trial
+    was_accelerated: bool = False
+
+
+class FactorizationProblem(SplitProblem[Point]):
+    """The blocks' steps, the two errors, restoration and acceleration.
+
+    Unaccelerated, every step is the paper's and blocks are minimised exactly.
+    """
+
+    n_blocks = 3
+
+    def __init__(
+        self,
+        data: Data,
+        penalties: tuple[Penalty, Penalty] = (Penalty(), Penalty()),
+        n_fixed: int = 0,
+        accelerated: bool = True,
+    ) -> None:
+        self.data, self.M, self.penalties = data, data.matrix, penalties
+        self.n_fixed, self.accelerated = n_fixed, accelerated
+        self._momentum = Momentum()
+
+    def start(self, x0: tuple[Factor, Factor], y0: None) -> Point:
+        """Start feasibly, with the multipliers that make Z optimal."""
+        P = product(*x0)
+        return Point(x0, P, P, P - self.M, self._penalty(x0))
+
+    def solution(self, point: Point) -> tuple[tuple[Factor, Factor], Sum]:
+        """Return the factors and the multipliers."""
+        return point.factors, point.y
+
+    def objective(self, point: Point) -> float:
+        """Return the objective at the feasible point Z = WH."""
+        return self.data.norm(point.P - self.M) ** 2 / 2 + point.penalty
+
+    def lagrangian(self, point: Point, rho: float) -> float:
+        """Return L(W, H, Z, y)."""
+        misfit, c = point.Z - self.M, point.Z - point.P
+        inner = self.data.inner
+        return inner(misfit, misfit) / 2 + inner(c, rho / 2 * c - point.y) + point.penalty
+
+    def measure(self, point: Point, rho: float) -> tuple[float, float]:
+        """Return the errors (38)."""
+        c = point.Z - point.P
+        pull = point.y - rho * c  # the gradient of L in P
+        slope = point.Z - self.M - pull  # and in Z
+        squared = abs(self.data.inner(slope, slope))
+        for side in (ROWS, COLUMNS):
+            squared += self.data.squared_error(self._block(point, side), pull)
+        omega = math.sqrt(squared)
+        self.data.resolve(min(omega, self.objective(point) / 10))
+        return self.data.norm(c), omega
+
+    def descend_block(self, point: Point, block: int, rho: float) -> Point:
+        """Backtrack from a unit step; L is quadratic in each block."""
+        pull = point.y - rho * (point.Z - point.P)
+        if block == _Z_BLOCK:
+            length = 2.0 ** -math.ceil(math.log2((1 + rho) / (2 - 2 * ARMIJO)))
+            return point._replace(Z=point.Z - length * (point.Z - self.M - pull))
+        view = self._block(point, block)
+        x, slope = view.factor.values, self.data.gradient(view, pull)
+        for halvings in range(MAX_HALVINGS):
+            step = -np.minimum(slope / 2**halvings, x)
+            change = product(*_with(point.factors, block, Factor(step)))
+            curvature = rho * self.data.inner(change, change)
+            curvature += view.ridge * np.vdot(step, step)
+            if curvature / 2 <= (ARMIJO - 1) * np.vdot(slope, step):
+                return self._moved(point, block, x + step)
+        return point
+
+    def minimize_block(self, point: Point, block: int, rho: float) -> Point:
+        """Average for Z; for a factor, fit the target ``Z - y / rho``."""
+        if block == _Z_BLOCK:
+            return point._replace(Z=(self.M + point.y + rho * point.P) / (1 + rho))
+        view, target = self._block(point, block, rho), point.Z - point.y / rho
+        values = self.data.minimize(view, target, exact=not self.accelerated)
+        return self._moved(point, block, values)
+
+    def update_multipliers(self, point: Point, rho: float) -> Point:
+        """Take the step (7), and keep the sums short."""
+        Z, y = point.Z, point.y - rho * (point.Z - point.P)
+        if self.accelerated:
+            if len(Z.weights.keys() | y.weights.keys()) > _MOST_TERMS:
+                Z, y = point.P, point.P - self.M
+        else:
+            gap = _pruned(y + self.M - Z)  # empty after an exact Z step
+            Z = self.data.shorten(_pruned(Z))
+            y = Z - self.M + self.data.shorten(gap)
+        was_accelerated = point.overshoot is not None
+        return point._replace(Z=Z, y=y, overshoot=None, was_accelerated=was_accelerated)
+
+    def restore(
+        self, trial: Point, previous: Point, acceptable: Callable[[Point], bool]
+    ) -> Point:
+        """Bisect for the least move of Z toward WH that is acceptable (section 5.1)."""
+        worst = self.objective(previous) if self.accelerated else math.inf
+        point = trial if self.objective(trial) < worst else previous
+        low, high, best = 0.0, 1.0, point._replace(Z=point.P)
+        for _ in range(_BISECTIONS):
+            alpha = (low + high) / 2
+            candidate = point._replace(Z=point.Z + alpha * (point.P - point.Z))
+            if acceptable(candidate):
+                high, best = alpha, candidate
+            else:
+                low = alpha
+        return best
+
+    def accelerate(self, point: Point) -> Point | None:
+        """Restart from the feasible point, and overshoot each factor's step."""
+        if not self.accelerated:
+            return None
+        share = self._momentum.next_share(self.objective(point), point.was_accelerated)
+        return point._replace(Z=point.P, y=point.P - self.M, overshoot=share)
+
+    def improves(self, trial: Point, previous: Point, eta: float) -> bool:
+        """Compare the objectives at the two feasible points."""
+        decrease = self.objective(previous) - self.objective(trial)
+        return self.accelerated and decrease > _SUFFICIENT_DECREASE * eta * eta
+
+    def lower_rho(self, rho: float, eta: float, omega: float) -> float:
+        """Head for 1: above it, a step goes only 1 / rho of the way."""
+        return max(1.0, min(rho / 2, math.sqrt(rho)))
+
+    def error_scale(self, point: Point) -> float:
+        """Return the size of the residual, so that a close fit is finished closely."""
+        return max(math.sqrt(2 * self.objective(point)), _SMALLEST_SCALE)
+
+    def _block(self, point: Point, side: int, rho: float = 1.0) -> Block:
+        factor, partner = point.factors[side], point.factors[1 - side]
+        ridge, shift = self.penalties[side].quadratic(factor.values)
+        n_fixed = self.n_fixed if side == COLUMNS else 0
+        return Block(side, factor, partner, ridge / rho, shift / rho, n_fixed)
+
+    def _moved(self, point: Point, side: int, values: np.ndarray) -> Point:
+        factor = Factor(values)
+        if share := point.overshoot:
+            old, out = point.factors[side].settled, np.empty_like(values)
+            spread(
+                lambda i, j: tiles.overshoot(values, old, share, out, i, j),
+                out.shape[1],
+                30 * out.size,
+            )
+            factor = Factor(out, settled=values)
+        factors = _with(point.factors, side, factor)
+        P, penalty = product(*factors), self._penalty(factors)
+        return point._replace(factors=factors, P=P, penalty=penalty)
+
+    def _penalty(self, factors: tuple[Factor, Factor]) -> float:
+        pairs = zip(self.penalties, factors, strict=True)
+        return sum(penalty.value(factor.values) for penalty, factor in pairs)
+
+
+def _with(
+    factors: tuple[Factor, Factor], side: int, factor: Factor
+) -> tuple[Factor, Factor]:
+    return (factor, factors[COLUMNS]) if side == ROWS else (factors[ROWS], factor)
+
+
+def _pruned(matrix: Sum) -> Sum:
+    return Sum({t: w for t, w in matrix.weights.items() if abs(w) > _NEGLIGIBLE_WEIGHT})

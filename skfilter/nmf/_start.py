@@ -1,0 +1,68 @@
+"""Starting factors, each with K rows and in the data's normalised unit."""
+
+import numpy as np
+
+from ._data import Data
+from ._terms import COLUMNS, ROWS
+
+_OVERSAMPLING = 4
+_POWER_STEPS = 1
+
+
+def starting_factors(
+    data: Data, rank: int, init: str | None, random: np.random.RandomState
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return W transposed and H."""
+    if init == "random" or rank > min(data.shape):
+        W, H = (np.abs(random.standard_normal((rank, size))) for size in data.shape)
+        return W, H
+    W, H = _positive_sections(*_leading_triplets(data, rank, random))
+    if init != "nndsvd":
+        for factor in (W, H):
+            zeros = factor == 0
+            fill = factor.mean() * FILL
+            if init == "nndsvdar":
+                fill *= np.abs(random.standard_normal(zeros.sum())) / 100
+            factor[zeros] = fill
+    return W, H
+
+FILL = 1.0
+
+def _leading_triplets(
+    data: Data, rank: int, random: np.random.RandomState
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return rough leading singular vectors as rows, their values folded in.
+
+    They only seed the fit, so this takes a quarter of the passes over the data that
+    scikit-learn's `randomized_svd` does, which also cannot work through `data`.
+    """
+    long = ROWS if data.shape[ROWS] >= data.shape[COLUMNS] else COLUMNS
+    short = 1 - long
+    width = min(rank + _OVERSAMPLING, data.shape[short])
+    basis = random.standard_normal((width, data.shape[short]))
+    for _ in range(_POWER_STEPS):
+        sketch = data.filled_times(short, data.filled_times(long, basis))
+        basis = np.ascontiguousarray(np.linalg.qr(sketch.T)[0].T)
+    image = data.filled_times(long, basis)
+    rotation = np.linalg.eigh(image @ image.T)[1][:, ::-1][:, :rank].T
+    vectors = {long: rotation @ image, short: rotation @ basis}
+    return vectors[ROWS], vectors[COLUMNS]
+
+
+def _positive_sections(U: np.ndarray, V: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Keep the larger nonnegative part of each rank-one term, with equal norms.
+
+    This is the NNDSVD of Boutsidis and Gallopoulos (2008).
+    """
+
+    def sizes(vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        above = np.maximum(vectors, 0)
+        up = np.einsum("ij,ij->i", above, above)
+        return up, np.maximum(np.einsum("ij,ij->i", vectors, vectors) - up, 0)
+
+    (u_up, u_down), (v_up, v_down) = sizes(U), sizes(V)
+    upward = u_up * v_up >= u_down * v_down
+    u, v = np.where(upward, u_up, u_down), np.where(upward, v_up, v_down)
+    balance = np.divide(v, u, out=np.ones_like(u), where=u * v > 0) ** 0.25
+    scale = np.where(upward, balance, -balance)[:, None]
+    return np.maximum(U * scale, 0), np.maximum(V / scale, 0)

@@ -1,0 +1,91 @@
+"""Products with complete data, dense or sparse."""
+
+import numpy as np
+from scipy import sparse
+
+from .._base.threads import spread
+from ._complete import CompleteData
+from ._kernels import entries
+from ._terms import ROWS, Factor
+
+# Errors below this, relative to the data, are lost in float32 products.
+_SINGLE_PRECISION_LIMIT = 3e-6
+# Entries converted to float64 at a time.
+_CHUNK = 2**17
+
+
+class DenseData(CompleteData):
+    """An array, which is neither copied nor scaled in place."""
+
+    def __init__(self, X: np.ndarray, norm: float, unit: float) -> None:
+        super().__init__((norm / unit) ** 2)
+        self.shape, self.unit, self.n_stored = X.shape, unit, X.size
+        self._X = self._working = X
+
+    def round_products(self) -> None:
+        """Multiply in float32, at twice the speed, until `resolve` forbids it."""
+        self._working = self._X.astype(np.float32, copy=False)
+        self.is_rounded = True
+
+    def resolve(self, error: float) -> None:
+        """Return to float64 products before their rounding could matter."""
+        if error < _SINGLE_PRECISION_LIMIT:
+            self._working, self.is_rounded = self._X, False
+
+    def filled_times(self, side: int, values: np.ndarray) -> np.ndarray:
+        """Multiply by BLAS, each thread filling its own columns."""
+        X = self._working.T if side == ROWS else self._working
+        out = np.empty((len(values), X.shape[1]))
+        dtype = np.float32 if self.is_rounded else np.float64
+        scaled = np.multiply(values, 1 / self.unit, out=np.empty(values.shape, dtype))
+        width = max(16, _CHUNK // len(X))
+
+        def multiply(start: int, stop: int) -> None:
+            if self.is_rounded and side == ROWS:  # the layout that BLAS runs fastest
+                out[:, start:stop] = (X[:, start:stop].T @ scaled.T).T
+            elif X.dtype == dtype:
+                np.matmul(scaled, X[:, start:stop], out=out[:, start:stop])
+            else:
+                for left in range(start, stop, width):
+                    part = slice(left, min(left + width, stop))
+                    np.matmul(scaled, X[:, part].astype(dtype), out=out[:, part])
+
+        spread(multiply, X.shape[1], 2 * max(len(values), 8) * X.size, step=16)
+        return out
+
+    def _dense_rows(self, start: int, stop: int) -> np.ndarray:
+        return np.divide(self._X[start:stop], self.unit, dtype=float)
+
+
+class SparseData(CompleteData):
+    """A sparse matrix whose unstored entries are zeros."""
+
+    def __init__(self, X: sparse.csr_array, norm: float, unit: float) -> None:
+        super().__init__((norm / unit) ** 2)
+        self.shape, self.unit, self.n_stored = X.shape, unit, X.nnz
+        values = np.divide(X.data, unit, dtype=float)
+        self._sides = [sparse.csr_array((values, X.indices, X.indptr), shape=X.shape)]
+
+    def filled_times(self, side: int, values: np.ndarray) -> np.ndarray:
+        """Multiply along compressed rows, of M or of its transpose."""
+        if side == len(self._sides):
+            self._sides.append(self._sides[ROWS].T.tocsr())
+        X = self._sides[side]
+        return multiply_sparse(X.indptr, X.indices, X.data, Factor(values))
+
+    def _dense_rows(self, start: int, stop: int) -> np.ndarray:
+        return np.asarray(self._sides[ROWS][start:stop].toarray())
+
+
+def multiply_sparse(
+    indptr: np.ndarray, indices: np.ndarray, values: np.ndarray, partner: Factor
+) -> np.ndarray:
+    """Return ``partner @ matrix.T`` for a matrix in compressed rows."""
+    vectors, out = partner.vectors, np.empty((len(partner.values), len(indptr) - 1))
+    spread(
+        lambda i, j: entries.multiply(indptr, indices, values, vectors, out, i, j),
+        out.shape[1],
+        10 * len(values) * vectors.shape[1],
+        offsets=indptr,
+    )
+    return out

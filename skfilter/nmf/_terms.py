@@ -1,0 +1,97 @@
+"""N x Q matrices kept as short sums of low-rank terms, and never formed.
+
+Factors and terms do not change once made, so whatever is derived from one is kept
+on it.
+"""
+
+import itertools
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .._base.lanes import WIDTH
+from .._base.threads import spread
+from ._kernels import entries
+
+# The two sides of a product. A factor of either is stored with K rows.
+ROWS, COLUMNS = 0, 1
+
+_serial_numbers = itertools.count()
+
+
+class Factor:
+    """W transposed, or H, in float64.
+
+    `settled` is the block minimiser from which `values` was extrapolated.
+    """
+
+    def __init__(self, values: np.ndarray, settled: np.ndarray | None = None) -> None:
+        self.values = values
+        self.settled = values if settled is None else settled
+        self.serial = next(_serial_numbers)
+        self.data_product: np.ndarray | None = None
+        self._grams: dict[int, np.ndarray] = {}
+
+    def gram(self, other: "Factor") -> np.ndarray:
+        """Return ``self @ other.T``, which the younger of the two remembers."""
+        if other.serial > self.serial:
+            return other.gram(self).T
+        if other.serial not in self._grams:
+            a, b = self.values, other.values
+            parts = spread(
+                lambda i, j: a[:, i:j] @ b[:, i:j].T, a.shape[1], 2 * len(a) * a.size
+            )
+            self._grams[other.serial] = sum(parts[1:], parts[0])
+        return self._grams[other.serial]
+
+    @cached_property
+    def vectors(self) -> np.ndarray:
+        """The transpose, padded as the kernels over entries need it."""
+        rank, size = self.values.shape
+        out = np.empty((size, -(-rank // WIDTH) * WIDTH))
+        spread(
+            lambda i, j: entries.transpose(self.values, out, i, j), size, 20 * out.size
+        )
+        return out
+
+
+class Term:
+    """A matrix, given by its factors or by its entries. The data itself has neither."""
+
+    def __init__(
+        self, factors: tuple[Factor, ...] = (), entries: np.ndarray | None = None
+    ) -> None:
+        self.factors = factors
+        self.entries = entries
+        self.serial = next(_serial_numbers)
+        self.inner_products: dict[int, float] = {}
+
+
+@dataclass(frozen=True)
+class Sum:
+    """A linear combination of terms."""
+
+    weights: dict[Term, float]
+
+    def __add__(self, other: "Sum") -> "Sum":
+        weights = dict(self.weights)
+        for term, weight in other.weights.items():
+            weights[term] = total = weights.get(term, 0.0) + weight
+            if abs(total) <= 1e-14 * abs(weight):  # cancelled, but for rounding
+                del weights[term]
+        return Sum(weights)
+
+    def __sub__(self, other: "Sum") -> "Sum":
+        return self + -1.0 * other
+
+    def __rmul__(self, scale: float) -> "Sum":
+        return Sum({term: scale * weight for term, weight in self.weights.items()})
+
+    def __truediv__(self, scale: float) -> "Sum":
+        return (1 / scale) * self
+
+
+def product(rows: Factor, columns: Factor) -> Sum:
+    """Return WH."""
+    return Sum({Term((rows, columns)): 1.0})
