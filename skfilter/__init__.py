@@ -1,0 +1,7 @@
+"""scikit-learn estimators for nonconvex problems, on ADMM engines."""
+
+from .nmf import FilterNMF
+
+__version__ = "0.1.0"
+
+__all__ = ["FilterNMF"]

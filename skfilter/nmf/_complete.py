@@ -130,7 +130,9 @@ class CompleteData(Data):
             (W, H), (V, G) = young.factors, old.factors
             return float(np.vdot(W.gram(V), H.gram(G)))
         if young.factors or old.factors:
-            (W, H), other = (young.factors, old) if young.factors else (old.factors, young)
+            (W, H), other = (
+                (young.factors, old) if young.factors else (old.factors, young)
+            )
             if other.entries is not None:
                 return float(np.vdot(W.values @ other.entries, H.values))
             # Take the product that is at hand, and of two the one with less to read.
@@ -138,7 +140,9 @@ class CompleteData(Data):
             if use_rows or W.data_product is None:
                 return float(np.vdot(self.data_product(ROWS, H), W.values))
             return float(np.vdot(self.data_product(COLUMNS, W), H.values))
-        dense = self._dense_rows(0, self.shape[0]) if old.entries is None else old.entries
+        dense = (
+            self._dense_rows(0, self.shape[0]) if old.entries is None else old.entries
+        )
         assert young.entries is not None
         return float(np.vdot(young.entries, dense))
 

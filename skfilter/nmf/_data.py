@@ -33,17 +33,25 @@ class Data(ABC):
     ----------
     shape : (int, int)
     unit : float
-        M's norm, unless the caller chose otherwise or M is zero.
+        M's norm, or 1 if M is zero.
+    loss_unit : float
+        What a residual norm of 1 means to the user: `unit`, unless there are weights.
+    n_observed : int
     matrix : Sum
         M itself.
     """
 
-    shape: tuple[int, int]
-    unit: float
-
-    def __init__(self, squared_norm: float) -> None:
+    def __init__(self, shape: tuple[int, int], norm: float) -> None:
+        if not math.isfinite(norm):
+            raise ValueError(
+                "X contains infinity, or values whose norm overflows. Mark an unknown "
+                "entry with NaN."
+            )
+        self.shape, self.n_observed = shape, shape[0] * shape[1]
+        self.unit = self.loss_unit = norm or 1.0
         self.term = Term()
-        self.term.inner_products[self.term.serial] = squared_norm
+        self.term.serial = -1  # the oldest term, in whichever process it is used
+        self.term.inner_products[-1] = float(norm > 0)
         self.matrix = Sum({self.term: 1.0})
 
     def inner(self, left: Sum, right: Sum) -> float:
@@ -74,6 +82,10 @@ class Data(ABC):
             slope += block.ridge * block.factor.values - block.shift[:, None]
         slope[: block.n_fixed] = 0
         return slope
+
+    def for_run(self, rank: int) -> "Data":
+        """Return the data as one run of the engine may use it, and change it."""
+        return self
 
     def resolve(self, error: float) -> None:
         """Be accurate enough, from now on, to measure an error of this size."""

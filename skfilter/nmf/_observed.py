@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from .._base.norms import frobenius_norm
 from .._base.threads import spread
 from ._data import Block, Data
 from ._kernels import entries
@@ -24,14 +25,18 @@ class ObservedData(Data):
     The constraint Z = WH holds on these entries alone, and is weighted like the loss.
     """
 
-    def __init__(
-        self, X: sparse.csr_array, weights: np.ndarray | None, norm: float, unit: float
-    ) -> None:
-        super().__init__((norm / unit) ** 2)
-        self.shape, self.unit = X.shape, unit
-        self.indptr, self.indices, self.weights = X.indptr, X.indices, weights
-        self.values = self.term.entries = np.divide(X.data, unit, dtype=float)
-        self._roots = _UNWEIGHTED if weights is None else np.sqrt(weights)
+    def __init__(self, X: sparse.csr_array, weights: np.ndarray | None = None) -> None:
+        self.observed = X
+        self.indptr, self.indices, self.weights = X.indptr, X.indices, None
+        self._roots, mean_weight = _UNWEIGHTED, 1.0
+        if weights is not None and weights.size:
+            mean_weight = float(weights.mean())
+            self.weights = weights / mean_weight
+            self._roots = np.sqrt(self.weights)
+        weighted = X.data if self.weights is None else X.data * self._roots
+        super().__init__(X.shape, frobenius_norm(weighted))
+        self.n_observed, self.loss_unit = X.nnz, self.unit * mean_weight**0.5
+        self.values = self.term.entries = np.divide(X.data, self.unit, dtype=float)
 
     def times(self, matrix: Sum, side: int, partner: Factor) -> np.ndarray:
         """Multiply the weighted entries."""
@@ -58,7 +63,9 @@ class ObservedData(Data):
         arguments = indptr, indices, roots, values, block.partner.vectors, block.ridge
         effort = block.n_fixed, MAX_SWEEPS, ENOUGH, exact
         spread(
-            lambda i, j: entries.solve_rows(*arguments, block.shift, out, *effort, i, j),
+            lambda i, j: entries.solve_rows(
+                *arguments, block.shift, out, *effort, i, j
+            ),
             out.shape[1],
             len(values) * (len(out) + 8) ** 2,
             offsets=indptr,
@@ -112,7 +119,11 @@ class ObservedData(Data):
         if values is self.values:
             return by_column.indptr, by_column.indices, self._values_by_column
         out, order = np.empty_like(values), by_column.data
-        spread(lambda i, j: entries.gather(values, order, out, i, j), len(out), 50 * len(out))
+        spread(
+            lambda i, j: entries.gather(values, order, out, i, j),
+            len(out),
+            50 * len(out),
+        )
         return by_column.indptr, by_column.indices, out
 
     @cached_property
@@ -132,7 +143,9 @@ class ObservedData(Data):
         counts = np.bincount(self.indices, weights, n_columns)
         overall = weighted.sum() / counts.sum()
         sums = np.bincount(self.indices, weighted, n_columns)
-        means = np.divide(sums, counts, out=np.full(n_columns, overall), where=counts > 0)
+        means = np.divide(
+            sums, counts, out=np.full(n_columns, overall), where=counts > 0
+        )
         deviations = self.values - means[self.indices]
         if weights is not None:
             deviations *= weights

@@ -42,8 +42,12 @@ class Penalty:
             shift += self.pull * centre
         return float(self.l2 + self.pull), shift
 
-    def in_units(self, unit: float) -> "Penalty":
-        """Return the equivalent penalty once the data is divided by `unit`."""
-        root = unit**0.5
-        centre = None if self.centre is None else self.centre / root
-        return Penalty(self.l1 / unit / root, self.l2 / unit, self.pull / unit, centre)
+    def in_units(self, data_unit: float, factor_unit: float) -> "Penalty":
+        """Return the equivalent penalty once the data and the factor are divided."""
+        ratio = factor_unit / data_unit
+        return Penalty(
+            self.l1 * ratio / data_unit,
+            self.l2 * ratio * ratio,
+            self.pull * ratio * ratio,
+            None if self.centre is None else self.centre / factor_unit,
+        )

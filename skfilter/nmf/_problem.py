@@ -54,7 +54,7 @@ class FactorizationProblem(SplitProblem[Point]):
     def __init__(
         self,
         data: Data,
-        penalties: tuple[Penalty, Penalty] = (Penalty(), Penalty()),
+        penalties: tuple[Penalty, ...] = (Penalty(), Penalty()),
         n_fixed: int = 0,
         accelerated: bool = True,
     ) -> None:
@@ -79,7 +79,9 @@ class FactorizationProblem(SplitProblem[Point]):
         """Return L(W, H, Z, y)."""
         misfit, c = point.Z - self.M, point.Z - point.P
         inner = self.data.inner
-        return inner(misfit, misfit) / 2 + inner(c, rho / 2 * c - point.y) + point.penalty
+        return (
+            inner(misfit, misfit) / 2 + inner(c, rho / 2 * c - point.y) + point.penalty
+        )
 
     def measure(self, point: Point, rho: float) -> tuple[float, float]:
         """Return the errors (38)."""
@@ -164,8 +166,8 @@ class FactorizationProblem(SplitProblem[Point]):
         return max(1.0, min(rho / 2, math.sqrt(rho)))
 
     def error_scale(self, point: Point) -> float:
-        """Return the size of the residual, so that a close fit is finished closely."""
-        return max(math.sqrt(2 * self.objective(point)), _SMALLEST_SCALE)
+        """Return the unit of the tolerance."""
+        return error_scale(self.objective(point))
 
     def _block(self, point: Point, side: int, rho: float = 1.0) -> Block:
         factor, partner = point.factors[side], point.factors[1 - side]
@@ -190,6 +192,11 @@ class FactorizationProblem(SplitProblem[Point]):
     def _penalty(self, factors: tuple[Factor, Factor]) -> float:
         pairs = zip(self.penalties, factors, strict=True)
         return sum(penalty.value(factor.values) for penalty, factor in pairs)
+
+
+def error_scale(objective: float) -> float:
+    """Return the size of the residual, so that a close fit is finished closely."""
+    return min(max(math.sqrt(2 * objective), _SMALLEST_SCALE), 1.0)
 
 
 def _with(

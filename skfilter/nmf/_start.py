@@ -10,11 +10,12 @@ _POWER_STEPS = 1
 
 
 def starting_factors(
-    data: Data, rank: int, init: str | None, random: np.random.RandomState
+    data: Data, rank: int, init: str | None, random: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return W transposed and H."""
     if init == "random" or rank > min(data.shape):
         W, H = (np.abs(random.standard_normal((rank, size))) for size in data.shape)
+        balance(W, H)
         return W, H
     W, H = _positive_sections(*_leading_triplets(data, rank, random))
     if init != "nndsvd":
@@ -24,12 +25,30 @@ def starting_factors(
             if init == "nndsvdar":
                 fill *= np.abs(random.standard_normal(zeros.sum())) / 100
             factor[zeros] = fill
+    balance(W, H)
     return W, H
+
+
+def balance(W: np.ndarray, H: np.ndarray) -> np.ndarray:
+    """Give each component equal norms in place, and WH roughly the data's size.
+
+    Return the column of numbers by which H was multiplied.
+    """
+    left, right = W @ W.T, H @ H.T
+    size = float(np.vdot(left, right)) ** 0.5
+    shrink = 1.0 if size == 0 or 0.5 < size < 2 else size**-0.5
+    w, h = np.sqrt(left.diagonal()), np.sqrt(right.diagonal())
+    ratio = np.sqrt(np.divide(w, h, out=np.ones_like(w), where=w * h > 0))[:, None]
+    W *= shrink / ratio
+    H *= shrink * ratio
+    return shrink * ratio
+
 
 FILL = 1.0
 
+
 def _leading_triplets(
-    data: Data, rank: int, random: np.random.RandomState
+    data: Data, rank: int, random: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return rough leading singular vectors as rows, their values folded in.
 

@@ -1,5 +1,8 @@
 """Products with complete data, dense or sparse."""
 
+import copy
+from functools import cached_property
+
 import numpy as np
 from scipy import sparse
 
@@ -10,6 +13,8 @@ from ._terms import ROWS, Factor
 
 # Errors below this, relative to the data, are lost in float32 products.
 _SINGLE_PRECISION_LIMIT = 3e-6
+_DOMINANCE = 25
+_LEAST_RANK = 8
 # Entries converted to float64 at a time.
 _CHUNK = 2**17
 
@@ -17,15 +22,24 @@ _CHUNK = 2**17
 class DenseData(CompleteData):
     """An array, which is neither copied nor scaled in place."""
 
-    def __init__(self, X: np.ndarray, norm: float, unit: float) -> None:
-        super().__init__((norm / unit) ** 2)
-        self.shape, self.unit, self.n_stored = X.shape, unit, X.size
+    def __init__(self, X: np.ndarray, norm: float) -> None:
+        super().__init__(X.shape, norm)
         self._X = self._working = X
+        self.n_stored = X.size
 
-    def round_products(self) -> None:
-        """Multiply in float32, at twice the speed, until `resolve` forbids it."""
-        self._working = self._X.astype(np.float32, copy=False)
-        self.is_rounded = True
+    def for_run(self, rank: int) -> "DenseData":
+        """Multiply in float32, at twice the speed, until `resolve` forbids it.
+
+        float64 data is copied for this only if the products will be most of the work.
+        """
+        is_dominant = self.n_stored > _DOMINANCE * rank * sum(self.shape)
+        is_worthwhile = is_dominant and rank >= _LEAST_RANK or self._X.itemsize == 4
+        if not (is_worthwhile and 1e-15 < self.unit < 1e15):
+            return self
+        rounded = copy.copy(self)
+        rounded._working = self._X.astype(np.float32, copy=False)
+        rounded.is_rounded = True
+        return rounded
 
     def resolve(self, error: float) -> None:
         """Return to float64 products before their rounding could matter."""
@@ -60,21 +74,23 @@ class DenseData(CompleteData):
 class SparseData(CompleteData):
     """A sparse matrix whose unstored entries are zeros."""
 
-    def __init__(self, X: sparse.csr_array, norm: float, unit: float) -> None:
-        super().__init__((norm / unit) ** 2)
-        self.shape, self.unit, self.n_stored = X.shape, unit, X.nnz
-        values = np.divide(X.data, unit, dtype=float)
-        self._sides = [sparse.csr_array((values, X.indices, X.indptr), shape=X.shape)]
+    def __init__(self, X: sparse.csr_array, norm: float) -> None:
+        super().__init__(X.shape, norm)
+        self.n_stored = X.nnz
+        values = np.divide(X.data, self.unit, dtype=float)
+        self._by_row = sparse.csr_array((values, X.indices, X.indptr), shape=X.shape)
+
+    @cached_property
+    def _by_column(self) -> sparse.csc_array:
+        return self._by_row.tocsc()
 
     def filled_times(self, side: int, values: np.ndarray) -> np.ndarray:
         """Multiply along compressed rows, of M or of its transpose."""
-        if side == len(self._sides):
-            self._sides.append(self._sides[ROWS].T.tocsr())
-        X = self._sides[side]
+        X = self._by_row if side == ROWS else self._by_column
         return multiply_sparse(X.indptr, X.indices, X.data, Factor(values))
 
     def _dense_rows(self, start: int, stop: int) -> np.ndarray:
-        return np.asarray(self._sides[ROWS][start:stop].toarray())
+        return np.asarray(self._by_row[start:stop].toarray())
 
 
 def multiply_sparse(

@@ -31,7 +31,7 @@ class Filter:
     def __init__(self, beta: float = 0.9, gamma: float = 0.1) -> None:
         if not (0 < beta < 1 and 0 < gamma < 1):
             raise ValueError(
-                f"beta and gamma must be above 0 and below 1, got {beta}, {gamma}."
+                f"beta and gamma must lie between 0 and 1, got {beta} and {gamma}."
             )
         self.beta = beta
         self.gamma = gamma

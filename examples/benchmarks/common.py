@@ -1,0 +1,62 @@
+"""Data sets and timing for the benchmarks."""
+
+import argparse
+import statistics
+import time
+from pathlib import Path
+
+import numpy as np
+from scipy import sparse
+from scipy.io import loadmat
+from sklearn.datasets import load_digits, load_sample_image
+
+
+def china():
+    return load_sample_image("china.jpg") @ [0.299, 0.587, 0.114] / 255
+
+
+def yale(path):
+    with np.load(path) as faces:
+        return faces["X"][~faces["bad"]].reshape(-1, 48 * 42) / 255
+
+
+# Name: the file under --data, its reader, and the rank.
+FILES = {
+    "CBCL": ("nmf/CBCL.mat", lambda path: loadmat(path)["X"].T, 49),
+    "Yale B": ("faces/yaleb_48x42.npz", yale, 40),
+    "Jasper": ("hyperspectral/jasperRidge2_R198.mat", lambda p: loadmat(p)["Y"].T, 4),
+    "classic": ("nmf/classic.mat", lambda path: loadmat(path)["X"], 20),
+}
+
+
+def data_sets(folder):
+    """Yield each name, matrix and rank; those in files only if they are there."""
+    yield "china", china(), 45
+    yield "digits", load_digits().data, 16
+    for name, (file, read, rank) in FILES.items():
+        if folder is None or not (folder / file).exists():
+            print(f"{name}: skipped, as --data has no {file}")
+            continue
+        X = read(folder / file)
+        if sparse.issparse(X):
+            yield name, sparse.csr_array(X, dtype=float), rank
+        else:
+            yield name, np.ascontiguousarray(X, dtype=float), rank
+
+
+def arguments(description):
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--data", type=Path, help="folder of the public data sets")
+    parser.add_argument("--repeats", type=int, default=5)
+    return parser.parse_args()
+
+
+def median_seconds(run, repeats):
+    """Return the median time of `run`, and its result, after one call to warm up."""
+    time.sleep(0.3)  # lets the last contender's BLAS threads stop spinning
+    result, times = run(), []
+    for _ in range(repeats):
+        began = time.perf_counter()
+        run()
+        times.append(time.perf_counter() - began)
+    return statistics.median(times), result

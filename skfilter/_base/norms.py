@@ -1,0 +1,31 @@
+"""A norm that neither copies its argument nor overflows."""
+
+import math
+
+import numpy as np
+
+_CHUNK = 2**16
+
+
+def frobenius_norm(array: np.ndarray) -> float:
+    """Return the norm in float64; NaN or infinity if the array holds one."""
+    with np.errstate(all="ignore"):
+        squared = _sum_of_squares(array, 1.0)
+        if 1e-250 < squared < math.inf or math.isnan(squared) or array.size == 0:
+            return math.sqrt(squared)
+        largest = max(float(array.max()), -float(array.min()))
+        if largest in (0, math.inf):
+            return largest
+        return largest * math.sqrt(_sum_of_squares(array, largest))
+
+
+def _sum_of_squares(array: np.ndarray, unit: float) -> float:
+    if array.dtype == np.float64 and array.flags.forc and unit == 1:
+        flat = array.ravel("K")
+        return float(flat @ flat)
+    flags = ["external_loop", "buffered", "zerosize_ok"]
+    total = 0.0
+    for chunk in np.nditer(array, flags, op_dtypes=[float], buffersize=_CHUNK):  # type: ignore[arg-type]
+        scaled = np.asarray(chunk) if unit == 1 else np.divide(chunk, unit)
+        total += float(scaled @ scaled)
+    return total

@@ -1,0 +1,45 @@
+"""Tells the user how a fit is going, and how it ended."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from sklearn.exceptions import ConvergenceWarning
+
+from ..optimize import Iteration, Outcome
+
+
+@contextmanager
+def progress_bar(
+    label: str, max_iter: int, verbose: int
+) -> Iterator[Callable[[Iteration], None]]:
+    """Yield an engine callback that shows the residuals if `verbose`."""
+    if not verbose:
+        yield lambda iteration: None
+        return
+    from tqdm.auto import tqdm  # slow to import, and seldom wanted
+
+    with tqdm(total=max_iter, desc=label) as bar:
+
+        def show(iteration: Iteration) -> None:
+            values = {"eta": iteration.eta, "omega": iteration.omega}
+            bar.set_postfix(values, rho=iteration.rho, refresh=False)
+            bar.update()
+
+        yield show
+        bar.total = bar.n
+
+
+def warn_unconverged(
+    name: str, outcome: Outcome, n_iter: int, residual: float, tol: float
+) -> None:
+    """Say why a fit stopped short, how far off it is, and what to change."""
+    remedy = "Raise max_iter or tol."
+    if outcome is not Outcome.ITERATION_LIMIT:
+        remedy = "Raise rho, or use the default solver."
+    warnings.warn(
+        f"{name} stopped after {n_iter} iterations because {outcome.value}, with a "
+        f"residual of {residual:.2g} against tol={tol:.2g}. {remedy}",
+        ConvergenceWarning,
+        stacklevel=2,
+    )

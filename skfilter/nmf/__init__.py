@@ -1,0 +1,5 @@
+"""Nonnegative matrix factorization and completion."""
+
+from ._filter_nmf import FilterNMF
+
+__all__ = ["FilterNMF"]

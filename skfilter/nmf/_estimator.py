@@ -1,0 +1,162 @@
+"""What FilterNMF and NMFCompletion share."""
+
+import warnings
+from numbers import Integral, Real
+from typing import Any, ClassVar
+
+import numpy as np
+from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.utils import check_random_state
+from sklearn.utils.parallel import Parallel, delayed
+from sklearn.utils.validation import check_is_fitted
+
+from .._base.memory import require_memory
+from .._base.progress import warn_unconverged
+from .._base.sklearn_private import Interval, StrOptions
+from .._base.validation import validate_gappy
+from ..optimize import Outcome
+from ..optimize._schemes import SCHEMES
+from ._data import Data
+from ._factorize import Factorization, Settings, factorize
+from ._fold_in import fold_in, held_out_error
+from ._penalty import Penalty
+from ._prepare import prepare
+
+STARTS = {"random", "nndsvd", "nndsvda", "nndsvdar"}
+# Copies of the factors, and of a K x K matrix, that a fit holds at its peak.
+_COPIES = 14
+
+
+class BaseFactorization(TransformerMixin, BaseEstimator):
+    """Runs the engine, records its outcome, and scores on held-out entries."""
+
+    _parameter_constraints: ClassVar[dict[str, Any]] = {
+        "rho": [Interval(Real, 0, None, closed="neither")],
+        "solver": [StrOptions({"filter", "admm"})],
+        "scheme": [StrOptions(set(SCHEMES))],
+        "accelerate": ["boolean"],
+        "tol": [Interval(Real, 0, None, closed="left")],
+        "max_iter": [Interval(Integral, 1, None, closed="left")],
+        "n_init": [Interval(Integral, 1, None, closed="left")],
+        "n_jobs": [Integral, None],
+        "warm_start": ["boolean"],
+        "random_state": ["random_state"],
+        "verbose": ["verbose"],
+    }
+    _unstored_missing: ClassVar[bool]
+    _reports_dead_components: ClassVar[bool]
+
+    def score(self, X: Any, y: Any = None, entry_weight: Any = None) -> float:
+        """Return minus the mean squared error on hidden entries; higher is better.
+
+        Each fifth of the features is hidden in turn, and predicted from the rest of
+        its row. Unlike the reconstruction error, this worsens when the rank is too
+        high. Score rows that were not fitted, as GridSearchCV does.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_samples, n_features)
+        y : ignored
+        entry_weight : {array-like, sparse matrix}, optional
+            As in `fit`; the mean is then weighted.
+
+        Returns
+        -------
+        float
+        """
+        _, data = self._read(X, entry_weight, reset=False)
+        if data.n_observed == 0:
+            raise ValueError("X has no observed entry to score.")
+        return -held_out_error(data, self.components_, self._row_penalty())
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = tags.input_tags.sparse = True
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
+
+    def _row_penalty(self) -> Penalty:
+        """Return the fitted penalty on W, which is stored as plain values."""
+        return Penalty(*self._penalty_on_rows)
+
+    def _read(self, X: Any, entry_weight: Any, *, reset: bool) -> tuple[Any, Data]:
+        if not reset:
+            check_is_fitted(self)
+        X = validate_gappy(self, X, reset=reset)
+        data = prepare(X, entry_weight, unstored_missing=self._unstored_missing)
+        if reset and data.n_observed == 0:
+            raise ValueError("X has no observed entry: all are missing or weigh zero.")
+        return X, data
+
+    def _settings(self, data: Data, rank: int) -> Settings:
+        require_memory(
+            8 * _COPIES * rank * (sum(data.shape) + rank),
+            f"A fit of {rank} components to {data.shape[0]} x {data.shape[1]} data",
+            "Lower n_components.",
+        )
+        if self.solver == "admm" and self.scheme != "cyclic_minimization":
+            raise ValueError(f"scheme={self.scheme!r} needs solver='filter'.")
+        options = self.rho, self.solver, self.scheme, self.accelerate, self.tol
+        return Settings(type(self).__name__, *options, self.max_iter, self.verbose)
+
+    def _seeds(self) -> list[int]:
+        random = check_random_state(self.random_state)
+        return list(random.randint(2**31 - 1, size=self.n_init))
+
+    def _warm_start(self, data: Data, rank: int) -> tuple[np.ndarray, ...] | None:
+        """Return the fitted components, and the new rows folded into them."""
+        if not (self.warm_start and hasattr(self, "components_")):
+            return None
+        if self.components_.shape != (rank, data.shape[1]):
+            raise ValueError(
+                f"warm_start needs components of shape {(rank, data.shape[1])}, but "
+                f"the last fit's are {self.components_.shape}. Set warm_start=False."
+            )
+        return fold_in(
+            data, self.components_, self._row_penalty()
+        ).W.T, self.components_
+
+    def _best_run(
+        self,
+        data: Data,
+        rank: int,
+        start: Any,
+        penalties: tuple[Penalty, Penalty],
+        fixed: np.ndarray | None = None,
+    ) -> Factorization:
+        """Run from `start`, and from random factors for the rest of `n_init`."""
+        settings = self._settings(data, rank)
+        runs = [
+            (data, rank, "random" if i else start, penalties, settings, seed, fixed)
+            for i, seed in enumerate(self._seeds())
+        ]
+        if len(runs) == 1:
+            return factorize(*runs[0])
+        parallel = Parallel(self.n_jobs, prefer="threads")
+        found: list[Factorization] = parallel(delayed(factorize)(*run) for run in runs)
+        return min(found, key=lambda run: run.objective)
+
+    def _finish(
+        self, data: Data, run: Factorization, penalty: Penalty, dtype: Any
+    ) -> np.ndarray:
+        """Set the fitted attributes, and return W as `transform` would find it."""
+        self.components_ = run.H.astype(dtype, copy=False)
+        self.n_components_ = len(run.H)
+        self._penalty_on_rows = penalty.l1, penalty.l2, penalty.pull, penalty.centre
+        W, factors = fold_in(data, self.components_, penalty, guess=run.W)
+        residual = data.residual_norm(*factors)
+        self.reconstruction_err_ = residual * data.loss_unit
+        self.history_, self.rho_ = run.history, run.rho
+        self.n_iter_ = len(run.history["rho"])
+        self.converged_ = run.outcome is Outcome.KKT_POINT
+        name = type(self).__name__
+        n_dead = np.count_nonzero(~(W.any(axis=0) & run.H.any(axis=1)))
+        if not self.converged_:
+            warn_unconverged(name, run.outcome, self.n_iter_, run.residual, self.tol)
+        elif n_dead and residual > 1e-2 and self._reports_dead_components:
+            warnings.warn(
+                f"{n_dead} of {name}'s {len(run.H)} components are unused. Lower the "
+                "penalties or n_components, or check that X is mostly nonnegative.",
+                stacklevel=2,
+            )
+        return np.ascontiguousarray(W, dtype)

@@ -1,0 +1,113 @@
+"""One run of an engine, from factors in the user's units to factors in them."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from .._base.progress import progress_bar
+from .._base.threads import borrowed_threads
+from ..optimize import Iteration, Outcome, admm, filter_admm
+from ._data import Data
+from ._penalty import Penalty
+from ._problem import FactorizationProblem, error_scale
+from ._start import balance, starting_factors
+from ._terms import Factor
+
+# An objective this many times that of zero factors has run away.
+_RUNAWAY = 1e30
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The engine's options, under the estimators' names for them."""
+
+    label: str
+    rho: float
+    solver: str
+    scheme: str
+    accelerate: bool
+    tol: float
+    max_iter: int
+    verbose: int
+
+
+@dataclass(frozen=True)
+class Factorization:
+    """W transposed and H, and how the engine came to them."""
+
+    W: np.ndarray
+    H: np.ndarray
+    outcome: Outcome
+    objective: float  # in the normalised unit, where it cannot overflow
+    residual: float  # what `tol` bounds
+    rho: float
+    history: dict[str, np.ndarray]
+
+
+@borrowed_threads()
+def factorize(
+    data: Data,
+    rank: int,
+    start: tuple[np.ndarray, np.ndarray] | str | None,
+    penalties: tuple[Penalty, Penalty],
+    settings: Settings,
+    seed: int = 0,
+    fixed: np.ndarray | None = None,
+) -> Factorization:
+    """Fit from given factors, or from the start that `start` names.
+
+    The first rows of H are held at `fixed`.
+    """
+    data, root = data.for_run(rank), math.sqrt(data.unit)
+    if isinstance(start, tuple):
+        W, H = (np.divide(factor, root, dtype=float, order="C") for factor in start)
+    else:
+        W, H = starting_factors(data, rank, start, np.random.default_rng(seed))
+    if n_fixed := 0 if fixed is None else len(fixed):
+        H[:n_fixed] = np.divide(fixed, root, dtype=float)
+    # omega depends on how each component's size is shared between the factors. The
+    # objective does not, unless it has a penalty.
+    is_users_scale = isinstance(start, tuple) or n_fixed
+    stretch = balance(W, H) if is_users_scale and not any(penalties) else 1.0
+    scaled = tuple(penalty.in_units(data.loss_unit, root) for penalty in penalties)
+    accelerated = settings.accelerate and settings.solver == "filter"
+    problem = FactorizationProblem(data, scaled, n_fixed, accelerated)
+
+    with progress_bar(settings.label, settings.max_iter, settings.verbose) as show:
+
+        def watch(iteration: Iteration) -> bool:
+            show(iteration)
+            return settings.solver == "admm" and iteration.objective > _RUNAWAY
+
+        engine = admm
+        if settings.solver == "filter":
+            passes = 5 if accelerated else 200
+            engine = partial(filter_admm, scheme=settings.scheme, max_inner=passes)
+        result = engine(
+            problem,
+            (Factor(W), Factor(H)),
+            rho=settings.rho,
+            tol=settings.tol,
+            max_iter=settings.max_iter,
+            callback=watch,
+        )
+
+    history = dict(result.history)
+    with np.errstate(over="ignore"):
+        for name in ("objective", "lagrangian"):
+            history[name] = history[name] * data.loss_unit * data.loss_unit
+    W, H = result.x[0].values * (root * stretch), result.x[1].values * (root / stretch)
+    if fixed is not None:
+        H[:n_fixed] = fixed  # to the last bit
+    has_run_away = result.outcome is Outcome.STOPPED_BY_CALLBACK
+    return Factorization(
+        W,
+        H,
+        Outcome.DIVERGED if has_run_away else result.outcome,
+        result.objective,
+        max(result.eta, result.omega) / error_scale(result.objective),
+        result.rho,
+        history,
+    )

@@ -1,0 +1,245 @@
+"""Nonnegative matrix factorization."""
+
+from numbers import Integral, Real
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from sklearn.base import ClassNamePrefixFeaturesOutMixin
+from sklearn.utils.validation import check_array, check_is_fitted
+
+from .._base.memory import require_memory
+from .._base.sklearn_private import Interval, StrOptions
+from .._base.threads import borrowed_threads
+from .._base.validation import FLOATS, check_factor, fit_method
+from ._data import Data
+from ._estimator import STARTS, BaseFactorization
+from ._fold_in import fold_in
+from ._penalty import Penalty
+
+
+class FilterNMF(ClassNamePrefixFeaturesOutMixin, BaseFactorization):
+    """Nonnegative matrix factorization ``X ~ W @ H`` by filter ADMM.
+
+    It minimises the objective of :class:`sklearn.decomposition.NMF` under the
+    Frobenius loss, over the observed entries. NaN marks a missing entry; in sparse
+    input an unstored entry is a zero. Negative entries are fitted as they are.
+
+    Parameters
+    ----------
+    n_components : int, "auto" or None, default="auto"
+        The rank. "auto" takes that of a custom H, and else, like None, `n_features`.
+    rho : float, default=1.0
+        The first weight of the penalty on ``Z - W @ H``. The filter corrects it.
+    solver : {"filter", "admm"}, default="filter"
+        "admm" is the plain baseline: fixed `rho`, no acceleration and no safeguard.
+    scheme : {"cyclic_minimization", "cyclic_gradient", "greedy_gradient"}
+        How the filter solver makes an iteration's first pass over the blocks.
+    accelerate : bool, default=True
+        Whether the filter solver first tries an extrapolated, inexact pass. False
+        gives the published method, which is far slower.
+    init : {"nndsvd", "nndsvda", "nndsvdar", "random", "custom"}, optional
+        The start; "custom" takes W and H in `fit`. The default is "nndsvda", or
+        "random" if the rank exceeds a dimension of X.
+    tol : float, default=1e-4
+        Bound on the violation and the first-order error, relative to the residual.
+    max_iter : int, default=2000
+    alpha_W : float, default=0.0
+        The penalty on W, which is multiplied by `n_features`.
+    alpha_H : float or "same", default="same"
+        The penalty on H, which is multiplied by `n_samples`.
+    l1_ratio : float, default=0.0
+        The penalties' mix, from all squared (0) to all absolute (1).
+    fixed_components : array-like of shape (n_fixed, n_features), optional
+        Known components. They count toward `n_components`, and come back unchanged as
+        the first rows of `components_`.
+    n_init : int, default=1
+        Starts to try, keeping the lowest objective. All but the first are random.
+    n_jobs : int, optional
+        Starts to run at once.
+    warm_start : bool, default=False
+        Whether to start from the last fit's components. The rows may differ.
+    random_state : int or RandomState, optional
+    verbose : int, default=0
+        Whether to show a progress bar.
+
+    Attributes
+    ----------
+    components_ : ndarray of shape (n_components, n_features)
+        H.
+    n_components_, n_features_in_, n_iter_ : int
+    feature_names_in_ : ndarray of str
+        Only if X had them.
+    reconstruction_err_ : float
+        The (weighted) Frobenius norm of the residual on the observed entries, once W
+        is solved exactly as in `transform`. ``history_["objective"]`` is before that.
+    converged_ : bool
+    rho_ : float
+        The final penalty weight.
+    history_ : dict of ndarray
+        The scalar fields of :class:`skfilter.optimize.Iteration`. `eta` and `omega`
+        are those of X scaled to unit norm.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skfilter import FilterNMF
+    >>> X = np.outer([1.0, 2, 3], [1, 2, 3, 4])
+    >>> X[2, 3] = np.nan
+    >>> model = FilterNMF(1)
+    >>> model.inverse_transform(model.fit_transform(X))[2].round(2)
+    array([ 3.,  6.,  9., 12.])
+    """
+
+    _parameter_constraints: ClassVar[dict[str, Any]] = {
+        **BaseFactorization._parameter_constraints,
+        "n_components": [
+            Interval(Integral, 1, None, closed="left"),
+            StrOptions({"auto"}),
+            None,
+        ],
+        "init": [StrOptions(STARTS | {"custom"}), None],
+        "alpha_W": [Interval(Real, 0, None, closed="left")],
+        "alpha_H": [Interval(Real, 0, None, closed="left"), StrOptions({"same"})],
+        "l1_ratio": [Interval(Real, 0, 1, closed="both")],
+        "fixed_components": ["array-like", None],
+    }
+    _unstored_missing = False
+    _reports_dead_components = True
+
+    def __init__(
+        self,
+        n_components: int | str | None = "auto",
+        *,
+        rho: float = 1.0,
+        solver: str = "filter",
+        scheme: str = "cyclic_minimization",
+        accelerate: bool = True,
+        init: str | None = None,
+        tol: float = 1e-4,
+        max_iter: int = 2000,
+        alpha_W: float = 0.0,
+        alpha_H: float | str = "same",
+        l1_ratio: float = 0.0,
+        fixed_components: Any = None,
+        n_init: int = 1,
+        n_jobs: int | None = None,
+        warm_start: bool = False,
+        random_state: Any = None,
+        verbose: int = 0,
+    ) -> None:
+        self.n_components = n_components
+        self.rho = rho
+        self.solver = solver
+        self.scheme = scheme
+        self.accelerate = accelerate
+        self.init = init
+        self.tol = tol
+        self.max_iter = max_iter
+        self.alpha_W = alpha_W
+        self.alpha_H = alpha_H
+        self.l1_ratio = l1_ratio
+        self.fixed_components = fixed_components
+        self.n_init = n_init
+        self.n_jobs = n_jobs
+        self.warm_start = warm_start
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def fit(
+        self,
+        X: Any,
+        y: Any = None,
+        W: Any = None,
+        H: Any = None,
+        entry_weight: Any = None,
+    ) -> Self:
+        """Learn the components. The arguments are those of `fit_transform`."""
+        self._fit(X, W, H, entry_weight)
+        return self
+
+    def fit_transform(
+        self,
+        X: Any,
+        y: Any = None,
+        W: Any = None,
+        H: Any = None,
+        entry_weight: Any = None,
+    ) -> np.ndarray:
+        """Learn the components, and return what `transform` would.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_samples, n_features)
+        y : ignored
+        W, H : array-like, optional
+            The start, with ``init="custom"``.
+        entry_weight : {array-like, sparse matrix}, optional
+            The weight of each squared error, such as one over its variance; zero
+            means missing. Of X's shape, or a column or a row that broadcasts to it.
+
+        Returns
+        -------
+        W : ndarray of shape (n_samples, n_components)
+        """
+        return np.asarray(self._fit(X, W, H, entry_weight))
+
+    def transform(self, X: Any, entry_weight: Any = None) -> np.ndarray:
+        """Return each row's best nonnegative weights; zeros for an empty row."""
+        X, data = self._read(X, entry_weight, reset=False)
+        W = fold_in(data, self.components_, self._row_penalty()).W
+        return np.ascontiguousarray(W, X.dtype)
+
+    def inverse_transform(self, X: Any) -> np.ndarray:
+        """Return ``X @ components_``, for X of shape (n_samples, n_components)."""
+        check_is_fitted(self)
+        W = check_array(X, accept_sparse=True, dtype=FLOATS)
+        if W.shape[1] != self.n_components_:
+            raise ValueError(
+                f"X must have one column a component, {self.n_components_}, "
+                f"but has {W.shape[1]}."
+            )
+        require_memory(
+            W.dtype.itemsize * W.shape[0] * self.n_features_in_,
+            "The dense reconstruction",
+            "Pass the rows in batches.",
+        )
+        return np.asarray(W @ self.components_)
+
+    @property
+    def _n_features_out(self) -> int:
+        return len(self.components_)
+
+    @fit_method
+    @borrowed_threads()
+    def _fit(self, X: Any, W: Any, H: Any, entry_weight: Any) -> np.ndarray:
+        X, data = self._read(X, entry_weight, reset=True)
+        rank, start = self._rank_and_start(data, W, H)
+        fixed = self.fixed_components
+        if fixed is not None:
+            fixed = check_factor(fixed, "fixed_components", (None, X.shape[1]))
+            if len(fixed) > rank:
+                raise ValueError(
+                    f"n_components={rank} must count the {len(fixed)} fixed_components."
+                )
+        alpha_H = self.alpha_W if isinstance(self.alpha_H, str) else self.alpha_H
+        on_W, on_H = (
+            Penalty(l1=strength * self.l1_ratio, l2=strength * (1 - self.l1_ratio))
+            for strength in (self.alpha_W * X.shape[1], alpha_H * X.shape[0])
+        )
+        run = self._best_run(data, rank, start, (on_W, on_H), fixed)
+        return self._finish(data, run, on_W, X.dtype)
+
+    def _rank_and_start(self, data: Data, W: Any, H: Any) -> tuple[int, Any]:
+        n_samples, n_features = data.shape
+        rank: Any = self.n_components or n_features
+        if self.init == "custom" and W is not None and H is not None:
+            H = check_factor(H, "H", (None if rank == "auto" else rank, n_features))
+            return len(H), (check_factor(W, "W", (n_samples, len(H))).T, H)
+        if W is not None or H is not None:
+            raise ValueError("A start needs init='custom' and both W and H.")
+        rank = n_features if rank == "auto" else rank
+        if warm := self._warm_start(data, rank):
+            return rank, warm
+        if self.init == "custom":
+            raise ValueError("init='custom' needs W and H, passed to fit.")
+        return rank, self.init

@@ -1,0 +1,71 @@
+"""Fits rows to components that are already known, and scores them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base.threads import borrowed_threads
+from ._data import Block, Data
+from ._observed import ObservedData
+from ._penalty import Penalty
+from ._terms import ROWS, Factor, Sum, product
+
+_N_FOLDS = 5
+# Below this conditioning of the Gram matrix, the solution depends on its start.
+_WELL_POSED = 1e-7
+
+
+class FoldedRows(NamedTuple):
+    """W in the user's units, and the factors in the data's."""
+
+    W: np.ndarray
+    factors: tuple[Factor, Factor]
+
+
+@borrowed_threads()
+def fold_in(
+    data: Data, H: np.ndarray, penalty: Penalty, guess: np.ndarray | None = None
+) -> FoldedRows:
+    """Solve each row's nonnegative least squares exactly.
+
+    `guess`, a W transposed, saves time and does not change the answer.
+    """
+    h_unit = float(H.max()) or 1.0
+    w_unit = data.unit / h_unit
+    partner = Factor(np.divide(H, h_unit, dtype=float, order="C"))
+    if guess is not None and _is_well_posed(data, partner):
+        start = guess / w_unit
+    else:
+        start = np.zeros((len(H), data.shape[0]))
+    ridge, shift = penalty.in_units(data.loss_unit, w_unit).quadratic(start)
+    block = Block(ROWS, Factor(start), partner, ridge, shift)
+    W = data.minimize(block, data.matrix, exact=True)
+    return FoldedRows((W * w_unit).T, (Factor(W), partner))
+
+
+@borrowed_threads()
+def held_out_error(data: Data, H: np.ndarray, penalty: Penalty) -> float:
+    """Return the mean squared error of entries predicted from the rest of their row.
+
+    The features are dealt into folds, always in the same way so that models compare
+    fairly. A zeroed column of H hides that feature from the solve, so nothing is
+    copied and sparse data stays sparse.
+    """
+    fold_of = np.random.default_rng(0).permutation(data.shape[1]) % _N_FOLDS
+    prediction = Sum({})
+    for fold in np.unique(fold_of):
+        hidden = fold_of == fold
+        W = fold_in(data, H * ~hidden, penalty).W
+        size = float(W.max()) or 1.0
+        columns = np.multiply(H * hidden, size / data.unit, dtype=float, order="C")
+        prediction += product(Factor(W.T / size), Factor(columns))
+    error = data.norm(prediction - data.matrix) * data.unit
+    return error * (error / data.n_observed)
+
+
+def _is_well_posed(data: Data, partner: Factor) -> bool:
+    gram = partner.gram(partner)
+    norms = np.sqrt(gram.diagonal())
+    if isinstance(data, ObservedData) or not norms.all():
+        return False
+    return bool(np.linalg.eigvalsh(gram / np.outer(norms, norms))[0] > _WELL_POSED)

@@ -1,0 +1,101 @@
+"""Chooses how validated input is stored."""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from sklearn.utils.validation import check_array
+
+from .._base.memory import require_memory
+from .._base.norms import frobenius_norm
+from .._base.validation import canonical
+from ._data import Data
+from ._observed import ObservedData
+from ._storage import DenseData, SparseData
+
+_BYTES_PER_OBSERVED_ENTRY = 100
+
+
+def prepare(X: Any, entry_weight: Any = None, *, unstored_missing: bool) -> Data:
+    """Wrap X, a float array or canonical CSR array in which NaN is missing."""
+    is_sparse = sparse.issparse(X)
+    if entry_weight is None and not (is_sparse and unstored_missing):
+        norm = frobenius_norm(X.data if is_sparse else X)
+        if math.isfinite(norm):
+            return SparseData(X, norm) if is_sparse else DenseData(_strided(X), norm)
+    weights = None if entry_weight is None else _checked_weights(entry_weight, X.shape)
+    observed = _candidates(X, weights, unstored_missing)
+    keep = ~np.isnan(observed.data)
+    if weights is not None:
+        weights = _sampled(weights, observed).astype(float, copy=False)
+        keep &= weights > 0
+        weights = weights[keep]
+    return ObservedData(observed if keep.all() else subset(observed, keep), weights)
+
+
+def subset(X: sparse.csr_array, keep: np.ndarray) -> sparse.csr_array:
+    """Return the stored entries that `keep` marks, stored zeros included."""
+    before = np.zeros(len(keep) + 1, X.indptr.dtype)
+    np.cumsum(keep, out=before[1:])
+    return sparse.csr_array((X.data[keep], X.indices[keep], before[X.indptr]), X.shape)
+
+
+def _strided(X: np.ndarray) -> np.ndarray:
+    """Return X, copied only if BLAS could not read it in place."""
+    is_readable = X.itemsize in X.strides and min(X.strides) > 0 and X.flags.aligned
+    return X if is_readable else np.array(X, order="C")
+
+
+def _candidates(X: Any, weights: Any, unstored_missing: bool) -> sparse.csr_array:
+    """Return a CSR array that stores every entry which may be observed."""
+    if sparse.issparse(X) and unstored_missing:
+        return X
+    if sparse.issparse(weights):
+        pattern = _sampled(X, weights), weights.indices, weights.indptr
+        return sparse.csr_array(pattern, X.shape)
+    if sparse.issparse(X):
+        require_memory(
+            _BYTES_PER_OBSERVED_ENTRY * X.shape[0] * X.shape[1],
+            "Sparse X with NaN or dense weights, whose zeros all count as observed,",
+            "If unstored entries are missing, use NMFCompletion.",
+        )
+        X = X.toarray()
+    present = ~np.isnan(X)
+    counts = present.sum(axis=1)
+    require_memory(
+        _BYTES_PER_OBSERVED_ENTRY * int(counts.sum()),
+        "Fitting this many entries with gaps or weights",
+        "Fit a sample of the rows, then transform the rest in batches.",
+    )
+    index = np.int32 if X.size < 2**31 else np.int64
+    indices = np.broadcast_to(np.arange(X.shape[1], dtype=index), X.shape)[present]
+    indptr = np.append(0, counts.cumsum()).astype(index)
+    return sparse.csr_array((X[present], indices, indptr), X.shape)
+
+
+def _sampled(matrix: Any, pattern: sparse.csr_array) -> np.ndarray:
+    """Return the entries of `matrix` where `pattern` stores one."""
+    if pattern.nnz == 0:
+        return np.empty(0)
+    return np.asarray(matrix[pattern.tocoo(copy=False).row, pattern.indices]).ravel()
+
+
+def _checked_weights(weights: Any, shape: tuple[int, int]) -> Any:
+    found = np.shape(weights)
+    stretches = () if sparse.issparse(weights) else (1,)
+    if len(found) != 2 or any(
+        size not in (wanted, *stretches)
+        for size, wanted in zip(found, shape, strict=True)
+    ):
+        raise ValueError(
+            f"entry_weight must have X's shape {shape}, or be a dense column or row "
+            f"of shape ({shape[0]}, 1) or (1, {shape[1]}); got {found}."
+        )
+    weights = check_array(weights, "csr", dtype=float, input_name="entry_weight")
+    weights = canonical(weights) if sparse.issparse(weights) else weights
+    if weights.min() < 0:
+        raise ValueError(
+            "entry_weight must be nonnegative; zero marks a missing entry."
+        )
+    return weights if sparse.issparse(weights) else np.broadcast_to(weights, shape)
