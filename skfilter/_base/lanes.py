@@ -71,6 +71,24 @@ def load(_: Any, array: Any, row: Any, column: Any) -> Any:
 
 
 @intrinsic
+def prefetch(_: Any, array: Any, row: Any, column: Any) -> Any:
+    """Hint that a `load` will follow. A place past the array's end does no harm."""
+    if not _is_row_major_matrix(array):
+        return None
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        byte, flag = ir.IntType(8).as_pointer(), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [byte, flag, flag, flag])
+        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        address = builder.bitcast(_address(context, builder, array, args), byte)
+        for_reading, second_level_cache, as_data = flag(0), flag(2), flag(1)
+        builder.call(hint, [address, for_reading, second_level_cache, as_data])
+        return context.get_dummy_value()
+
+    return types.void(array, types.intp, types.intp), generate
+
+
+@intrinsic
 def store(_: Any, array: Any, row: Any, column: Any, values: Any) -> Any:
     """Set ``array[row, column:column + WIDTH] = values``."""
     if not _is_row_major_matrix(array):

@@ -29,7 +29,7 @@ class _Workers:
     def __init__(self) -> None:
         self.lock = threading.Lock()
         self.pool = ThreadPoolExecutor(os.cpu_count(), "skfilter")
-        self.borrowers = 0
+        self.borrowers: set[int] = set()
         self.count = 1
         self.limiter: Any = None
 
@@ -46,18 +46,22 @@ def borrowed_threads() -> Iterator[None]:
     Idle BLAS threads spin, and would slow ours. The limit is global, so concurrent
     fits share it and the last to finish lifts it.
     """
+    caller = threading.get_ident()
+    if caller in _workers.borrowers:
+        yield
+        return
     with _workers.lock:
-        if _workers.borrowers == 0:
+        if not _workers.borrowers:
             limits = [library.num_threads for library in _blas().lib_controllers]
             _workers.count = min(limits, default=os.cpu_count() or 1)
             _workers.limiter = _blas().limit(limits=1)
-        _workers.borrowers += 1
+        _workers.borrowers.add(caller)
     try:
         yield
     finally:
         with _workers.lock:
-            _workers.borrowers -= 1
-            if _workers.borrowers == 0:
+            _workers.borrowers.discard(caller)
+            if not _workers.borrowers:
                 _workers.count = 1
                 _workers.limiter.restore_original_limits()
 
@@ -75,7 +79,7 @@ def spread(
     `work` is the operation count of the whole. Ranges start at multiples of `step`.
     `offsets`, a running total of the items' costs, evens out the ranges.
     """
-    threads = _workers.count // max(_workers.borrowers, 1)
+    threads = _workers.count // max(len(_workers.borrowers), 1)
     parts = int(min(threads, work / _WORK_PER_THREAD, size / step))
     if parts <= 1:
         return [task(0, size)]

@@ -1,6 +1,9 @@
 """Data with every entry observed, so that all rows share one Gram matrix."""
 
 from abc import abstractmethod
+from collections.abc import Callable
+from functools import lru_cache, partial
+from typing import TypeVar
 
 import numpy as np
 
@@ -10,6 +13,8 @@ from ._data import Block, Data
 from ._kernels import nnls, tiles
 from ._terms import COLUMNS, ROWS, Factor, Sum, Term, product
 
+T = TypeVar("T")
+
 MAX_SWEEPS = 8
 # A sweep that changes a tile by less than this share of the first one's is the last.
 ENOUGH = 0.01
@@ -17,17 +22,26 @@ ENOUGH = 0.01
 _TRACE_RESIDUAL = 1e-3
 
 
+@lru_cache(maxsize=1)
+def _upper_triangle(rank: int) -> np.ndarray:
+    return np.tri(rank, dtype=bool).T
+
+
 class CompleteData(Data):
     """Reduces everything to K x K Gram matrices and the two products with M."""
 
     n_stored: int
-    is_rounded = False
 
     def data_product(self, side: int, partner: Factor) -> np.ndarray:
         """Return `times` of M. It is computed once for a factor, and is read-only."""
         if partner.data_product is None:
-            partner.data_product = self.filled_times(side, partner.values)
+            self._with_product(side, partner, lambda *_: None, 0)
+        assert partner.data_product is not None
         return partner.data_product
+
+    def filled_times(self, side: int, values: np.ndarray) -> np.ndarray:
+        """Return the product with M, which has no gaps."""
+        return self.data_product(side, Factor(values))
 
     def times(self, matrix: Sum, side: int, partner: Factor) -> np.ndarray:
         """Multiply term by term."""
@@ -43,27 +57,75 @@ class CompleteData(Data):
                 total += weight * (partner.values @ dense)
         return total
 
-    def minimize(self, block: Block, target: Sum, exact: bool) -> np.ndarray:
+    def minimize(self, block: Block, target: Sum) -> Factor:
+        """Sweep to find roughly which variables are zero, then solve exactly."""
+        return self._advance(block, target, 0.0, exact=True)
+
+    def sweep(self, block: Block, target: Sum, overshoot: float) -> Factor:
         """Sweep the factor tile by tile."""
-        rank, size = block.factor.values.shape
-        gram = block.partner.gram(block.partner)
+        return self._advance(block, target, overshoot, exact=False)
+
+    def _advance(self, block: Block, target: Sum, share: float, exact: bool) -> Factor:
+        old, partner = block.factor, block.partner
+        rank, padded = len(old.values), -(-len(old.values) // 4) * 4
+        gram = np.ascontiguousarray(partner.gram(partner))
         if block.ridge:
             gram = gram + block.ridge * np.eye(rank)
-        if target == self.matrix:
-            linear = self.data_product(block.side, block.partner)
-        else:
-            linear = self.times(target, block.side, block.partner)
-        quadratic, out = (gram, linear, block.shift), np.empty((rank, size))
+        values = np.empty_like(old.values)
+        new = Factor(values, np.empty_like(values) if share else values)
+        effort = block.n_fixed, MAX_SWEEPS, ENOUGH, share
+        arrays = old.values, old.settled, new.values, new.settled
 
-        def solve(start: int, stop: int) -> None:
-            effort = block.n_fixed, MAX_SWEEPS, ENOUGH
-            tiles.sweep(*quadratic, block.factor.values, out, *effort, start, stop)
+        def solve(linear: np.ndarray, start: int, stop: int) -> np.ndarray:
+            quadratic, grams = (
+                (gram, linear, block.shift),
+                np.zeros((padded, 2 * padded)),
+            )
+            tiles.sweep(*quadratic, *effort, *arrays, grams, start, stop)
             if exact:
-                nnls.solve_columns(*quadratic, out, block.n_fixed, start, stop)
+                nnls.solve_columns(*quadratic, values, block.n_fixed, start, stop)
+            return grams
 
-        passes = 100 if exact else MAX_SWEEPS
-        spread(solve, size, 2 * passes * rank * out.size, step=tiles.TILE)
-        return out
+        work = 2 * (MAX_SWEEPS * rank + 40) * values.size * (10 if exact else 1)
+        if target == self.matrix:
+            parts = self._with_product(block.side, partner, solve, work)
+        else:
+            task = partial(solve, self.times(target, block.side, partner))
+            parts = spread(task, values.shape[1], work, step=tiles.TILE)
+        if not exact:
+            grams = sum(parts[1:], parts[0])
+            own = grams[:rank, :rank]
+            new.grams[new.serial] = np.where(_upper_triangle(rank), own, own.T)
+            new.grams[old.serial] = grams[:rank, padded : padded + rank]
+        return new
+
+    def _with_product(
+        self,
+        side: int,
+        partner: Factor,
+        task: Callable[[np.ndarray, int, int], T],
+        work: float,
+    ) -> list[T]:
+        """Spread ``task(data_product, start, stop)`` over threads.
+
+        Each first computes its own columns of the product, so that they wake once.
+        """
+        size = self.shape[side]
+        if partner.data_product is not None:
+            return spread(
+                partial(task, partner.data_product), size, work, step=tiles.TILE
+            )
+        out = np.empty((len(partner.values), size))
+        multiply = self._multiplier(side, partner, out)
+
+        def run(start: int, stop: int) -> T:
+            multiply(start, stop)
+            return task(out, start, stop)
+
+        work += 2 * max(len(out), 16) * self.n_stored
+        parts = spread(run, size, work, step=tiles.TILE)
+        partner.data_product = out
+        return parts
 
     def squared_error(self, block: Block, misfit: Sum) -> float:
         """Take one pass over the factor, when the misfit is M and two products."""
@@ -73,19 +135,18 @@ class CompleteData(Data):
         earlier = [other for other in earlier if other is not factor]
         if len(earlier) > 1 or not all(term.factors for term in products):
             return super().squared_error(block, misfit)
-        rank, size = factor.values.shape
+        rank = len(factor.values)
         mix = np.eye(rank, 2 * rank) * block.ridge
         for term in products:
             half = mix[:, :rank] if term.factors[side] is factor else mix[:, rank:]
             half += misfit.weights[term] * block.partner.gram(term.factors[1 - side])
         arrays = mix, factor.values, (earlier or [factor])[0].values
-        linear = self.data_product(side, block.partner)
         rest = misfit.weights.get(self.term, 0.0), block.shift, block.n_fixed
-        parts = spread(
-            lambda i, j: tiles.squared_error(*arrays, linear, *rest, i, j),
-            size,
-            4 * rank * linear.size,
-            step=tiles.TILE,
+        parts = self._with_product(
+            side,
+            block.partner,
+            lambda linear, i, j: tiles.squared_error(*arrays, linear, *rest, i, j),
+            (4 * rank + 40) * factor.values.size,
         )
         return float(sum(parts))
 
@@ -145,6 +206,12 @@ class CompleteData(Data):
         )
         assert young.entries is not None
         return float(np.vdot(young.entries, dense))
+
+    @abstractmethod
+    def _multiplier(
+        self, side: int, partner: Factor, out: np.ndarray
+    ) -> Callable[[int, int], None]:
+        """Return a function that fills a range of the columns of the data product."""
 
     @abstractmethod
     def _dense_rows(self, start: int, stop: int) -> np.ndarray:

@@ -37,9 +37,13 @@ class Data(ABC):
     loss_unit : float
         What a residual norm of 1 means to the user: `unit`, unless there are weights.
     n_observed : int
+    is_rounded : bool
+        Whether products with M are now taken in float32.
     matrix : Sum
         M itself.
     """
+
+    is_rounded = False
 
     def __init__(self, shape: tuple[int, int], norm: float) -> None:
         if not math.isfinite(norm):
@@ -96,8 +100,12 @@ class Data(ABC):
         """Return a new array: ``H @ matrix.T`` for ROWS, ``W.T @ matrix`` otherwise."""
 
     @abstractmethod
-    def minimize(self, block: Block, target: Sum, exact: bool) -> np.ndarray:
-        """Return the block's minimiser, or a few coordinate sweeps toward it."""
+    def minimize(self, block: Block, target: Sum) -> Factor:
+        """Return the block's minimiser."""
+
+    @abstractmethod
+    def sweep(self, block: Block, target: Sum, overshoot: float) -> Factor:
+        """Take a few coordinate sweeps toward the minimiser, and extrapolate."""
 
     @abstractmethod
     def shorten(self, matrix: Sum) -> Sum:

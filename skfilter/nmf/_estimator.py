@@ -143,7 +143,7 @@ class BaseFactorization(TransformerMixin, BaseEstimator):
         self.components_ = run.H.astype(dtype, copy=False)
         self.n_components_ = len(run.H)
         self._penalty_on_rows = penalty.l1, penalty.l2, penalty.pull, penalty.centre
-        W, factors = fold_in(data, self.components_, penalty, guess=run.W)
+        W, factors = fold_in(data, self.components_, penalty, run)
         residual = data.residual_norm(*factors)
         self.reconstruction_err_ = residual * data.loss_unit
         self.history_, self.rho_ = run.history, run.rho

@@ -39,6 +39,7 @@ class Factorization:
 
     W: np.ndarray
     H: np.ndarray
+    projections: np.ndarray | None  # H @ M.T / H.max(), if it is at hand in float64
     outcome: Outcome
     objective: float  # in the normalised unit, where it cannot overflow
     residual: float  # what `tol` bounds
@@ -61,6 +62,7 @@ def factorize(
     The first rows of H are held at `fixed`.
     """
     data, root = data.for_run(rank), math.sqrt(data.unit)
+    was_rounded = data.is_rounded
     if isinstance(start, tuple):
         W, H = (np.divide(factor, root, dtype=float, order="C") for factor in start)
     else:
@@ -101,10 +103,14 @@ def factorize(
     W, H = result.x[0].values * (root * stretch), result.x[1].values * (root / stretch)
     if fixed is not None:
         H[:n_fixed] = fixed  # to the last bit
+    projections = None if was_rounded else result.x[1].data_product
+    if projections is not None:
+        projections = projections * (root / stretch / (H.max() or 1.0))
     has_run_away = result.outcome is Outcome.STOPPED_BY_CALLBACK
     return Factorization(
         W,
         H,
+        projections,
         Outcome.DIVERGED if has_run_away else result.outcome,
         result.objective,
         max(result.eta, result.omega) / error_scale(result.objective),

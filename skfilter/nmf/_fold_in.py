@@ -6,6 +6,7 @@ import numpy as np
 
 from .._base.threads import borrowed_threads
 from ._data import Block, Data
+from ._factorize import Factorization
 from ._observed import ObservedData
 from ._penalty import Penalty
 from ._terms import ROWS, Factor, Sum, product
@@ -24,23 +25,24 @@ class FoldedRows(NamedTuple):
 
 @borrowed_threads()
 def fold_in(
-    data: Data, H: np.ndarray, penalty: Penalty, guess: np.ndarray | None = None
+    data: Data, H: np.ndarray, penalty: Penalty, run: Factorization | None = None
 ) -> FoldedRows:
     """Solve each row's nonnegative least squares exactly.
 
-    `guess`, a W transposed, saves time and does not change the answer.
+    `run`, the fit that found H, saves time and does not change the answer.
     """
     h_unit = float(H.max()) or 1.0
     w_unit = data.unit / h_unit
     partner = Factor(np.divide(H, h_unit, dtype=float, order="C"))
-    if guess is not None and _is_well_posed(data, partner):
-        start = guess / w_unit
+    if run is not None and _is_well_posed(data, partner):
+        start = run.W / w_unit
+        partner.data_product = run.projections if H is run.H else None
     else:
         start = np.zeros((len(H), data.shape[0]))
     ridge, shift = penalty.in_units(data.loss_unit, w_unit).quadratic(start)
     block = Block(ROWS, Factor(start), partner, ridge, shift)
-    W = data.minimize(block, data.matrix, exact=True)
-    return FoldedRows((W * w_unit).T, (Factor(W), partner))
+    W = data.minimize(block, data.matrix)
+    return FoldedRows((W.values * w_unit).T, (W, partner))
 
 
 @borrowed_threads()

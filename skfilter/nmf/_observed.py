@@ -53,8 +53,16 @@ class ObservedData(Data):
             return found + (values @ means)[:, None]
         return found + np.outer(values.sum(axis=1), means)
 
-    def minimize(self, block: Block, target: Sum, exact: bool) -> np.ndarray:
-        """Build each row's own Gram matrix, and sweep it."""
+    def minimize(self, block: Block, target: Sum) -> Factor:
+        """Build each row's own Gram matrix, and solve."""
+        return Factor(self._solve_rows(block, target, exact=True))
+
+    def sweep(self, block: Block, target: Sum, overshoot: float) -> Factor:
+        """Build each row's own Gram matrix, and sweep."""
+        values = self._solve_rows(block, target, exact=False)
+        return block.factor.followed_by(values, overshoot)
+
+    def _solve_rows(self, block: Block, target: Sum, exact: bool) -> np.ndarray:
         indptr, indices, values = self._compressed(block.side, self._entries(target))
         roots = self._roots
         if roots.size:

@@ -13,11 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.threads import spread
 from ..optimize import SplitProblem
 from ..optimize._box import ARMIJO, MAX_HALVINGS
 from ._data import Block, Data
-from ._kernels import tiles
 from ._momentum import Momentum
 from ._penalty import Penalty
 from ._terms import COLUMNS, ROWS, Factor, Sum, product
@@ -109,7 +107,8 @@ class FactorizationProblem(SplitProblem[Point]):
             curvature = rho * self.data.inner(change, change)
             curvature += view.ridge * np.vdot(step, step)
             if curvature / 2 <= (ARMIJO - 1) * np.vdot(slope, step):
-                return self._moved(point, block, x + step)
+                factor = view.factor.followed_by(x + step, point.overshoot or 0.0)
+                return self._moved(point, block, factor)
         return point
 
     def minimize_block(self, point: Point, block: int, rho: float) -> Point:
@@ -117,12 +116,19 @@ class FactorizationProblem(SplitProblem[Point]):
         if block == _Z_BLOCK:
             return point._replace(Z=(self.M + point.y + rho * point.P) / (1 + rho))
         view, target = self._block(point, block, rho), point.Z - point.y / rho
-        values = self.data.minimize(view, target, exact=not self.accelerated)
-        return self._moved(point, block, values)
+        if self.accelerated:
+            factor = self.data.sweep(view, target, point.overshoot or 0.0)
+        else:
+            factor = self.data.minimize(view, target)
+        return self._moved(point, block, factor)
 
     def update_multipliers(self, point: Point, rho: float) -> Point:
         """Take the step (7), and keep the sums short."""
         Z, y = point.Z, point.y - rho * (point.Z - point.P)
+        for factor in {f for term in Z.weights for f in term.factors} - {
+            *point.factors
+        }:
+            factor.retire()
         if self.accelerated:
             if len(Z.weights.keys() | y.weights.keys()) > _MOST_TERMS:
                 Z, y = point.P, point.P - self.M
@@ -175,16 +181,7 @@ class FactorizationProblem(SplitProblem[Point]):
         n_fixed = self.n_fixed if side == COLUMNS else 0
         return Block(side, factor, partner, ridge / rho, shift / rho, n_fixed)
 
-    def _moved(self, point: Point, side: int, values: np.ndarray) -> Point:
-        factor = Factor(values)
-        if share := point.overshoot:
-            old, out = point.factors[side].settled, np.empty_like(values)
-            spread(
-                lambda i, j: tiles.overshoot(values, old, share, out, i, j),
-                out.shape[1],
-                30 * out.size,
-            )
-            factor = Factor(out, settled=values)
+    def _moved(self, point: Point, side: int, factor: Factor) -> Point:
         factors = _with(point.factors, side, factor)
         P, penalty = product(*factors), self._penalty(factors)
         return point._replace(factors=factors, P=P, penalty=penalty)

@@ -1,19 +1,22 @@
 """Products with complete data, dense or sparse."""
 
 import copy
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import sparse
 
+from .._base.lanes import WIDTH
 from .._base.threads import spread
 from ._complete import CompleteData
-from ._kernels import entries
+from ._kernels import entries, thin
 from ._terms import ROWS, Factor
 
 # Errors below this, relative to the data, are lost in float32 products.
 _SINGLE_PRECISION_LIMIT = 3e-6
-_DOMINANCE = 25
+_FACTOR_COPIES = 11
+# Below this rank a product costs less than the conversion.
 _LEAST_RANK = 8
 # Entries converted to float64 at a time.
 _CHUNK = 2**17
@@ -30,10 +33,12 @@ class DenseData(CompleteData):
     def for_run(self, rank: int) -> "DenseData":
         """Multiply in float32, at twice the speed, until `resolve` forbids it.
 
-        float64 data is copied for this only if the products will be most of the work.
+        float64 data takes half its size again for this, so it is left alone if that
+        is what would take the fit past one extra copy of the data.
         """
-        is_dominant = self.n_stored > _DOMINANCE * rank * sum(self.shape)
-        is_worthwhile = is_dominant and rank >= _LEAST_RANK or self._X.itemsize == 4
+        held = _FACTOR_COPIES * rank * sum(self.shape) / self.n_stored
+        may_copy = rank >= _LEAST_RANK and not 0.5 < held < 1
+        is_worthwhile = may_copy or self._X.itemsize == 4
         if not (is_worthwhile and 1e-15 < self.unit < 1e15):
             return self
         rounded = copy.copy(self)
@@ -46,26 +51,32 @@ class DenseData(CompleteData):
         if error < _SINGLE_PRECISION_LIMIT:
             self._working, self.is_rounded = self._X, False
 
-    def filled_times(self, side: int, values: np.ndarray) -> np.ndarray:
-        """Multiply by BLAS, each thread filling its own columns."""
+    def _multiplier(
+        self, side: int, partner: Factor, out: np.ndarray
+    ) -> Callable[[int, int], None]:
         X = self._working.T if side == ROWS else self._working
-        out = np.empty((len(values), X.shape[1]))
-        dtype = np.float32 if self.is_rounded else np.float64
-        scaled = np.multiply(values, 1 / self.unit, out=np.empty(values.shape, dtype))
+        scaled = np.empty(partner.values.shape, "f4" if self.is_rounded else "f8")
+        np.multiply(partner.values, 1 / self.unit, out=scaled)
+        is_thin = len(out) <= thin.MOST_VECTORS and X.dtype == np.float64
+        if is_thin and X.flags.forc and X.size > _CHUNK and X.shape[1] >= WIDTH:
+            if X.flags.c_contiguous:
+                return partial(thin.mix_rows, X, scaled, out)
+            return partial(thin.dot_rows, X.T, scaled, out)
         width = max(16, _CHUNK // len(X))
 
         def multiply(start: int, stop: int) -> None:
             if self.is_rounded and side == ROWS:  # the layout that BLAS runs fastest
                 out[:, start:stop] = (X[:, start:stop].T @ scaled.T).T
-            elif X.dtype == dtype:
-                np.matmul(scaled, X[:, start:stop], out=out[:, start:stop])
+            elif X.dtype == scaled.dtype:
+                np.matmul(
+                    scaled, X[:, start:stop], out=out[:, start:stop], dtype=X.dtype
+                )
             else:
                 for left in range(start, stop, width):
                     part = slice(left, min(left + width, stop))
-                    np.matmul(scaled, X[:, part].astype(dtype), out=out[:, part])
+                    np.matmul(scaled, X[:, part].astype(float), out=out[:, part])
 
-        spread(multiply, X.shape[1], 2 * max(len(values), 8) * X.size, step=16)
-        return out
+        return multiply
 
     def _dense_rows(self, start: int, stop: int) -> np.ndarray:
         return np.divide(self._X[start:stop], self.unit, dtype=float)
@@ -84,10 +95,13 @@ class SparseData(CompleteData):
     def _by_column(self) -> sparse.csc_array:
         return self._by_row.tocsc()
 
-    def filled_times(self, side: int, values: np.ndarray) -> np.ndarray:
-        """Multiply along compressed rows, of M or of its transpose."""
+    def _multiplier(
+        self, side: int, partner: Factor, out: np.ndarray
+    ) -> Callable[[int, int], None]:
         X = self._by_row if side == ROWS else self._by_column
-        return multiply_sparse(X.indptr, X.indices, X.data, Factor(values))
+        return partial(
+            entries.multiply, X.indptr, X.indices, X.data, partner.vectors, out
+        )
 
     def _dense_rows(self, start: int, stop: int) -> np.ndarray:
         return np.asarray(self._by_row[start:stop].toarray())

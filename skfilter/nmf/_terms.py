@@ -31,19 +31,33 @@ class Factor:
         self.settled = values if settled is None else settled
         self.serial = next(_serial_numbers)
         self.data_product: np.ndarray | None = None
-        self._grams: dict[int, np.ndarray] = {}
+        self.grams: dict[int, np.ndarray] = {}
+
+    def followed_by(self, values: np.ndarray, overshoot: float) -> "Factor":
+        """Return the next factor: `values`, extrapolated by a share of the last step."""
+        if not overshoot:
+            return Factor(values)
+        beyond = values - self.settled
+        beyond *= overshoot
+        beyond += values
+        return Factor(np.maximum(beyond, 0, out=beyond), settled=values)
+
+    def retire(self) -> None:
+        """Free what only the current factors need."""
+        self.settled, self.data_product = self.values, None
+        vars(self).pop("vectors", None)
 
     def gram(self, other: "Factor") -> np.ndarray:
         """Return ``self @ other.T``, which the younger of the two remembers."""
         if other.serial > self.serial:
             return other.gram(self).T
-        if other.serial not in self._grams:
+        if other.serial not in self.grams:
             a, b = self.values, other.values
             parts = spread(
                 lambda i, j: a[:, i:j] @ b[:, i:j].T, a.shape[1], 2 * len(a) * a.size
             )
-            self._grams[other.serial] = sum(parts[1:], parts[0])
-        return self._grams[other.serial]
+            self.grams[other.serial] = sum(parts[1:], parts[0])
+        return self.grams[other.serial]
 
     @cached_property
     def vectors(self) -> np.ndarray:

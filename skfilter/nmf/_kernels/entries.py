@@ -11,6 +11,8 @@ from . import nnls
 
 # Vectors gathered at a time: enough to amortise a pass over the Gram matrix.
 _BATCH = 64
+# Entries by which the fetch of a vector runs ahead of its use.
+_LOOK_AHEAD = 16
 
 
 @kernel
@@ -19,6 +21,8 @@ def transpose(factor: np.ndarray, vectors: np.ndarray, start: int, stop: int) ->
     rank = len(factor)
     for i in range(start, stop):
         for k in range(rank):
+            if i % lanes.WIDTH == 0:
+                lanes.prefetch(factor, k, i + _BATCH)
             vectors[i, k] = factor[k, i]
         for k in range(rank, vectors.shape[1]):
             vectors[i, k] = 0.0
@@ -35,17 +39,23 @@ def multiply(
     stop: int,
 ) -> None:
     """Set columns of `out` to the rows of ``matrix @ vectors``."""
-    total = np.empty((1, vectors.shape[1]))
-    for i in range(start, stop):
-        for c in range(0, vectors.shape[1], lanes.WIDTH):
-            lanes.store(total, 0, c, lanes.zeros())
-        for entry in range(indptr[i], indptr[i + 1]):
-            j, value = indices[entry], values[entry]
+    batch = np.empty((_BATCH, vectors.shape[1]))
+    for first in range(start, stop, _BATCH):
+        count = min(_BATCH, stop - first)
+        for r in range(count):
             for c in range(0, vectors.shape[1], lanes.WIDTH):
-                so_far, vector = lanes.load(total, 0, c), lanes.load(vectors, j, c)
-                lanes.store(total, 0, c, lanes.add_scaled(so_far, value, vector))
+                lanes.store(batch, r, c, lanes.zeros())
+            for entry in range(indptr[first + r], indptr[first + r + 1]):
+                j, value = indices[entry], values[entry]
+                ahead = indices[min(entry + _LOOK_AHEAD, len(indices) - 1)]
+                for c in range(0, vectors.shape[1], lanes.WIDTH):
+                    lanes.prefetch(vectors, ahead, c)
+                    so_far, vector = lanes.load(batch, r, c), lanes.load(vectors, j, c)
+                    lanes.store(batch, r, c, lanes.add_scaled(so_far, value, vector))
         for k in range(len(out)):
-            out[k, i] = total[0, k]
+            row = out[k, first : first + count]
+            for r in range(count):
+                row[r] = batch[r, k]
 
 
 @kernel

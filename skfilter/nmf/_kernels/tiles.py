@@ -12,6 +12,7 @@ from ..._base import lanes
 from ..._base.jit import kernel
 
 TILE = 4 * lanes.WIDTH
+_STRIP = 4 * TILE
 _SECOND, _THIRD, _FOURTH = lanes.WIDTH, 2 * lanes.WIDTH, 3 * lanes.WIDTH
 
 
@@ -21,6 +22,8 @@ def _read_tile(tile: np.ndarray, source: np.ndarray, start: int, width: int) -> 
         if width == TILE:
             for c in range(0, TILE, lanes.WIDTH):
                 lanes.store(tile, k, c, lanes.load(source, k, start + c))
+                # K rows are more streams than the processor follows by itself.
+                lanes.prefetch(source, k, start + c + TILE)
         else:
             for c in range(TILE):
                 tile[k, c] = source[k, start + c] if c < width else 0.0
@@ -32,6 +35,7 @@ def _write_tile(tile: np.ndarray, target: np.ndarray, start: int, width: int) ->
         if width == TILE:
             for c in range(0, TILE, lanes.WIDTH):
                 lanes.store(target, k, start + c, lanes.load(tile, k, c))
+                lanes.prefetch(target, k, start + c + TILE)
         else:
             for c in range(width):
                 target[k, start + c] = tile[k, c]
@@ -52,22 +56,49 @@ def _mixed_row(base: np.ndarray, mix: np.ndarray, tile: np.ndarray, k: int) -> A
 
 
 @kernel
+def _add_grams(grams: np.ndarray, strip: np.ndarray, width: int) -> None:
+    """Add ``strip[:P] @ strip.T`` to `grams`, P x 2P, where it is not symmetric."""
+    for i in range(0, len(grams), 2):
+        for j in range(i - i % 4, len(strip), 4):
+            a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = lanes.zeros()
+            for c in range(0, width, lanes.WIDTH):
+                a, b = lanes.load(strip, i, c), lanes.load(strip, i + 1, c)
+                x = lanes.load(strip, j, c)
+                a0, b0 = lanes.add_product(a0, a, x), lanes.add_product(b0, b, x)
+                x = lanes.load(strip, j + 1, c)
+                a1, b1 = lanes.add_product(a1, a, x), lanes.add_product(b1, b, x)
+                x = lanes.load(strip, j + 2, c)
+                a2, b2 = lanes.add_product(a2, a, x), lanes.add_product(b2, b, x)
+                x = lanes.load(strip, j + 3, c)
+                a3, b3 = lanes.add_product(a3, a, x), lanes.add_product(b3, b, x)
+            sums = a0, a1, a2, a3, b0, b1, b2, b3
+            for m in range(8):
+                grams[i + m // 4, j + m % 4] += lanes.summed(sums[m])
+
+
+@kernel
 def sweep(
     gram: np.ndarray,
     linear: np.ndarray,
     shift: np.ndarray,
-    factor: np.ndarray,
-    out: np.ndarray,
     n_fixed: int,
     max_sweeps: int,
     enough: float,
+    share: float,
+    old: np.ndarray,
+    old_settled: np.ndarray,
+    new: np.ndarray,
+    settled: np.ndarray,
+    grams: np.ndarray,
     start: int,
     stop: int,
 ) -> None:
     """Lower ``x'Gx / 2 - (linear + shift)'x`` over x >= 0 by coordinate sweeps.
 
-    Each column of `factor` is a starting x. A tile is done when a sweep's squared
-    change is at most `enough` times its first sweep's.
+    Each column of `old` is a starting x, and ends in `settled`. A tile is done when a
+    sweep's squared change is at most `enough` times its first sweep's. While it is in
+    the cache, ``new = max(settled + share * (settled - old_settled), 0)`` is written,
+    and ``new @ [new; old].T`` added to `grams`, whose halves are padded to fours.
     """
     rank = len(gram)
     mix, inverse, offset = np.zeros((rank, rank)), np.zeros(rank), np.zeros(rank)
@@ -80,9 +111,12 @@ def sweep(
         elif shift[k] >= 0:  # the partner is zero: stay, so that it can come back
             mix[k, k] = 1.0
     tile, base = np.empty((rank, TILE)), np.empty((rank, TILE))
+    # The odd width keeps the rows from competing for the same cache sets.
+    strip, filled = np.zeros((2 * len(grams), _STRIP + lanes.WIDTH)), np.intp(0)
     for left in range(start, stop, TILE):
         width = min(TILE, stop - left)
-        _read_tile(tile, factor, left, width)
+        _read_tile(tile, old, left, width)
+        _write_tile(tile, strip[len(grams) :], filled, np.intp(TILE))
         _read_tile(base, linear, left, width)
         for k in range(rank):
             for c in range(width):
@@ -94,15 +128,26 @@ def sweep(
                 row = _mixed_row(base, mix, tile, k)
                 for part in range(4):
                     c = part * lanes.WIDTH
-                    new = lanes.positive_part(row[part])
-                    gaps = lanes.add_squared_gap(gaps, new, lanes.load(tile, k, c))
-                    lanes.store(tile, k, c, new)
+                    x = lanes.positive_part(row[part])
+                    gaps = lanes.add_squared_gap(gaps, x, lanes.load(tile, k, c))
+                    lanes.store(tile, k, c, x)
             change = lanes.summed(gaps)
             if count == 0:
                 first_change = change
             if change <= enough * first_change:
                 break
-        _write_tile(tile, out, left, width)
+        if share > 0:
+            _write_tile(tile, settled, left, width)
+            _read_tile(base, old_settled, left, width)
+            for k in range(rank):
+                for c in range(TILE):
+                    tile[k, c] = max(tile[k, c] + share * (tile[k, c] - base[k, c]), 0)
+        _write_tile(tile, new, left, width)
+        _write_tile(tile, strip, filled, np.intp(TILE))
+        filled += TILE
+        if filled == _STRIP or left + TILE >= stop:
+            _add_grams(grams, strip, filled)
+            filled = np.intp(0)
 
 
 @kernel
@@ -139,19 +184,3 @@ def squared_error(
                 moved = lanes.positive_part(lanes.add_scaled(x, -1.0, gradient[part]))
                 total = lanes.add_squared_gap(total, moved, x)
     return lanes.summed(total)
-
-
-@kernel
-def overshoot(
-    new: np.ndarray,
-    old: np.ndarray,
-    share: float,
-    out: np.ndarray,
-    start: int,
-    stop: int,
-) -> None:
-    """Set ``out = max(new + share * (new - old), 0)``."""
-    for k in range(len(new)):
-        x, before, target = new[k, start:stop], old[k, start:stop], out[k, start:stop]
-        for c in range(len(x)):
-            target[c] = max(x[c] + share * (x[c] - before[c]), 0.0)
