@@ -1,7 +1,7 @@
 """scikit-learn estimators for nonconvex problems, on ADMM engines."""
 
-from .nmf import FilterNMF
+from .nmf import FilterNMF, NMFCompletion
 
 __version__ = "0.1.0"
 
-__all__ = ["FilterNMF"]
+__all__ = ["FilterNMF", "NMFCompletion"]

@@ -43,8 +43,7 @@ class BaseFactorization(TransformerMixin, BaseEstimator):
         "random_state": ["random_state"],
         "verbose": ["verbose"],
     }
-    _unstored_missing: ClassVar[bool]
-    _reports_dead_components: ClassVar[bool]
+    _is_completion: ClassVar[bool] = False
 
     def score(self, X: Any, y: Any = None, entry_weight: Any = None) -> float:
         """Return minus the mean squared error on hidden entries; higher is better.
@@ -83,7 +82,7 @@ class BaseFactorization(TransformerMixin, BaseEstimator):
         if not reset:
             check_is_fitted(self)
         X = validate_gappy(self, X, reset=reset)
-        data = prepare(X, entry_weight, unstored_missing=self._unstored_missing)
+        data = prepare(X, entry_weight, for_completion=self._is_completion)
         if reset and data.n_observed == 0:
             raise ValueError("X has no observed entry: all are missing or weigh zero.")
         return X, data
@@ -153,7 +152,7 @@ class BaseFactorization(TransformerMixin, BaseEstimator):
         n_dead = np.count_nonzero(~(W.any(axis=0) & run.H.any(axis=1)))
         if not self.converged_:
             warn_unconverged(name, run.outcome, self.n_iter_, run.residual, self.tol)
-        elif n_dead and residual > 1e-2 and self._reports_dead_components:
+        elif n_dead and residual > 1e-2 and not self._is_completion:
             warnings.warn(
                 f"{n_dead} of {name}'s {len(run.H)} components are unused. Lower the "
                 "penalties or n_components, or check that X is mostly nonnegative.",

@@ -9,10 +9,11 @@ import numpy as np
 from .._base.progress import progress_bar
 from .._base.threads import borrowed_threads
 from ..optimize import Iteration, Outcome, admm, filter_admm
+from ._balance import balance
 from ._data import Data
 from ._penalty import Penalty
 from ._problem import FactorizationProblem, error_scale
-from ._start import balance, starting_factors
+from ._start import starting_factors
 from ._terms import Factor
 
 # An objective this many times that of zero factors has run away.
@@ -91,7 +92,7 @@ def factorize(
             problem,
             (Factor(W), Factor(H)),
             rho=settings.rho,
-            tol=settings.tol,
+            tol=math.sqrt(settings.tol),
             max_iter=settings.max_iter,
             callback=watch,
         )
@@ -113,7 +114,7 @@ def factorize(
         projections,
         Outcome.DIVERGED if has_run_away else result.outcome,
         result.objective,
-        max(result.eta, result.omega) / error_scale(result.objective),
+        min(max(result.eta, result.omega) / error_scale(result.objective), 1e100) ** 2,
         result.rho,
         history,
     )

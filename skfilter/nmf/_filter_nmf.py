@@ -41,8 +41,9 @@ class FilterNMF(ClassNamePrefixFeaturesOutMixin, BaseFactorization):
         The start; "custom" takes W and H in `fit`. The default is "nndsvda", or
         "random" if the rank exceeds a dimension of X.
     tol : float, default=1e-4
-        Bound on the violation and the first-order error, relative to the residual.
-    max_iter : int, default=2000
+        Bound on the squared violation and first-order error, relative to the squared
+        residual: roughly the share of the objective that another step would remove.
+    max_iter : int, default=1000
     alpha_W : float, default=0.0
         The penalty on W, which is multiplied by `n_features`.
     alpha_H : float or "same", default="same"
@@ -103,8 +104,6 @@ class FilterNMF(ClassNamePrefixFeaturesOutMixin, BaseFactorization):
         "l1_ratio": [Interval(Real, 0, 1, closed="both")],
         "fixed_components": ["array-like", None],
     }
-    _unstored_missing = False
-    _reports_dead_components = True
 
     def __init__(
         self,
@@ -116,7 +115,7 @@ class FilterNMF(ClassNamePrefixFeaturesOutMixin, BaseFactorization):
         accelerate: bool = True,
         init: str | None = None,
         tol: float = 1e-4,
-        max_iter: int = 2000,
+        max_iter: int = 1000,
         alpha_W: float = 0.0,
         alpha_H: float | str = "same",
         l1_ratio: float = 0.0,

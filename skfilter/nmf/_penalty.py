@@ -42,6 +42,13 @@ class Penalty:
             shift += self.pull * centre
         return float(self.l2 + self.pull), shift
 
+    def growth(self, factor: np.ndarray) -> np.ndarray:
+        """Return the penalty's derivative in the logarithm of each component's size."""
+        ridge, shift = self.quadratic(factor)
+        return ridge * np.einsum("ij,ij->i", factor, factor) - shift * factor.sum(
+            axis=1
+        )
+
     def in_units(self, data_unit: float, factor_unit: float) -> "Penalty":
         """Return the equivalent penalty once the data and the factor are divided."""
         ratio = factor_unit / data_unit

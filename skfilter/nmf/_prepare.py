@@ -17,15 +17,18 @@ from ._storage import DenseData, SparseData
 _BYTES_PER_OBSERVED_ENTRY = 100
 
 
-def prepare(X: Any, entry_weight: Any = None, *, unstored_missing: bool) -> Data:
-    """Wrap X, a float array or canonical CSR array in which NaN is missing."""
+def prepare(X: Any, entry_weight: Any = None, *, for_completion: bool) -> Data:
+    """Wrap X, a float array or canonical CSR array in which NaN is missing.
+
+    For completion, so is an unstored entry, and the result always lists its entries.
+    """
     is_sparse = sparse.issparse(X)
-    if entry_weight is None and not (is_sparse and unstored_missing):
+    if entry_weight is None and not for_completion:
         norm = frobenius_norm(X.data if is_sparse else X)
         if math.isfinite(norm):
             return SparseData(X, norm) if is_sparse else DenseData(_strided(X), norm)
     weights = None if entry_weight is None else _checked_weights(entry_weight, X.shape)
-    observed = _candidates(X, weights, unstored_missing)
+    observed = _candidates(X, weights, for_completion)
     keep = ~np.isnan(observed.data)
     if weights is not None:
         weights = _sampled(weights, observed).astype(float, copy=False)
@@ -47,9 +50,9 @@ def _strided(X: np.ndarray) -> np.ndarray:
     return X if is_readable else np.array(X, order="C")
 
 
-def _candidates(X: Any, weights: Any, unstored_missing: bool) -> sparse.csr_array:
+def _candidates(X: Any, weights: Any, for_completion: bool) -> sparse.csr_array:
     """Return a CSR array that stores every entry which may be observed."""
-    if sparse.issparse(X) and unstored_missing:
+    if sparse.issparse(X) and for_completion:
         return X
     if sparse.issparse(weights):
         pattern = _sampled(X, weights), weights.indices, weights.indptr

@@ -15,10 +15,11 @@ import numpy as np
 
 from ..optimize import SplitProblem
 from ..optimize._box import ARMIJO, MAX_HALVINGS
+from ._balance import rebalanced
 from ._data import Block, Data
 from ._momentum import Momentum
 from ._penalty import Penalty
-from ._terms import COLUMNS, ROWS, Factor, Sum, product
+from ._terms import COLUMNS, ROWS, Factor, Sum, Term, product
 
 _Z_BLOCK = 2
 _BISECTIONS = 8
@@ -26,7 +27,7 @@ _MOST_TERMS = 4
 _NEGLIGIBLE_WEIGHT = 1e-14
 _SUFFICIENT_DECREASE = 1e-4
 # The residual, relative to the data, below which the tolerance stops shrinking.
-_SMALLEST_SCALE = 1e-2
+_SMALLEST_SCALE = 1e-3
 
 
 class Point(NamedTuple):
@@ -160,6 +161,10 @@ class FactorizationProblem(SplitProblem[Point]):
         if not self.accelerated:
             return None
         share = self._momentum.next_share(self.objective(point), point.was_accelerated)
+        if factors := rebalanced(point.factors, self.penalties, self.n_fixed):
+            (same,) = point.P.weights
+            P = Sum({Term(factors, same.entries): 1.0})
+            point = point._replace(factors=factors, P=P, penalty=self._penalty(factors))
         return point._replace(Z=point.P, y=point.P - self.M, overshoot=share)
 
     def improves(self, trial: Point, previous: Point, eta: float) -> bool:
@@ -192,8 +197,11 @@ class FactorizationProblem(SplitProblem[Point]):
 
 
 def error_scale(objective: float) -> float:
-    """Return the size of the residual, so that a close fit is finished closely."""
-    return min(max(math.sqrt(2 * objective), _SMALLEST_SCALE), 1.0)
+    """Return half the residual's size, as eta is half of the last change in WH.
+
+    Measured against the residual, a close fit is finished closely.
+    """
+    return min(max(math.sqrt(2 * objective), _SMALLEST_SCALE), 1.0) / 2
 
 
 def _with(

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ._balance import balance
 from ._data import Data
 from ._terms import COLUMNS, ROWS
 
@@ -21,30 +22,12 @@ def starting_factors(
     if init != "nndsvd":
         for factor in (W, H):
             zeros = factor == 0
-            fill = factor.mean() * FILL
+            fill = factor.mean()
             if init == "nndsvdar":
                 fill *= np.abs(random.standard_normal(zeros.sum())) / 100
             factor[zeros] = fill
     balance(W, H)
     return W, H
-
-
-def balance(W: np.ndarray, H: np.ndarray) -> np.ndarray:
-    """Give each component equal norms in place, and WH roughly the data's size.
-
-    Return the column of numbers by which H was multiplied.
-    """
-    left, right = W @ W.T, H @ H.T
-    size = float(np.vdot(left, right)) ** 0.5
-    shrink = 1.0 if size == 0 or 0.5 < size < 2 else size**-0.5
-    w, h = np.sqrt(left.diagonal()), np.sqrt(right.diagonal())
-    ratio = np.sqrt(np.divide(w, h, out=np.ones_like(w), where=w * h > 0))[:, None]
-    W *= shrink / ratio
-    H *= shrink * ratio
-    return shrink * ratio
-
-
-FILL = 1.0
 
 
 def _leading_triplets(

@@ -42,6 +42,13 @@ class Factor:
         beyond += values
         return Factor(np.maximum(beyond, 0, out=beyond), settled=values)
 
+    def scaled(self, ratio: np.ndarray) -> "Factor":
+        """Return the factor with each component multiplied by its `ratio`."""
+        factor = Factor(self.values * ratio, self.settled * ratio)
+        if self.data_product is not None:
+            factor.data_product = self.data_product * ratio
+        return factor
+
     def retire(self) -> None:
         """Free what only the current factors need."""
         self.settled, self.data_product = self.values, None

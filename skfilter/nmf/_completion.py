@@ -1,0 +1,211 @@
+"""Nonnegative matrix completion."""
+
+from dataclasses import replace
+from numbers import Integral, Real
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from scipy import sparse
+from sklearn.base import OneToOneFeatureMixin
+from sklearn.utils.validation import check_is_fitted
+
+from .._base.memory import require_memory
+from .._base.sklearn_private import Interval, StrOptions
+from .._base.threads import borrowed_threads
+from .._base.validation import fit_method
+from ._estimator import STARTS, BaseFactorization
+from ._fold_in import fold_in
+from ._observed import ObservedData
+from ._shrinkage import choose_alpha, shrinkage
+
+_DEFAULT_RANK = 20
+_CHUNK = 2**14
+
+
+class NMFCompletion(OneToOneFeatureMixin, BaseFactorization):
+    """Fill in missing entries from a nonnegative low-rank model.
+
+    An entry is missing if it is NaN, is masked in a masked array, or is not stored in
+    a sparse one; a stored zero is observed. The model cannot predict a negative value,
+    so impute before centring.
+
+    Parameters
+    ----------
+    n_components : int, optional
+        The rank. The default is 20, or the smaller dimension of X if that is less.
+    alpha : float or "auto", default="auto"
+        How strongly the rows of W and the columns of H are pulled toward their means,
+        in units of the root mean square entry. "auto" holds out some of the observed
+        entries to choose it, and then fits them all.
+    init : {"nndsvd", "nndsvda", "nndsvdar", "random"}, optional
+    rho, solver, scheme, accelerate, tol, max_iter, n_init, n_jobs
+        As in :class:`FilterNMF`.
+    warm_start, random_state, verbose
+        As in :class:`FilterNMF`.
+
+    Attributes
+    ----------
+    components_ : ndarray of shape (n_components, n_features)
+        H.
+    embedding_ : ndarray of shape (n_samples, n_components)
+        W, for the training rows.
+    alpha_ : float
+        The strength used.
+    alpha_path_ : dict of ndarray
+        Each `alpha` tried and its held-out root mean squared `error`; empty arrays if
+        `alpha` was given.
+    n_components_, n_features_in_, feature_names_in_, reconstruction_err_
+        As in :class:`FilterNMF`.
+    n_iter_, converged_, rho_, history_
+        As in :class:`FilterNMF`, for the final fit.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skfilter import NMFCompletion
+    >>> X = np.outer(np.arange(1.0, 9), np.arange(1.0, 6))
+    >>> X[1, 2] = X[7, 4] = np.nan
+    >>> model = NMFCompletion(1, random_state=0)
+    >>> model.fit_transform(X)[1].round(2)
+    array([ 2.,  4.,  6.,  8., 10.])
+    >>> model.predict_entries([1, 7], [2, 4]).round(1)
+    array([ 6., 40.])
+    """
+
+    _parameter_constraints: ClassVar[dict[str, Any]] = {
+        **BaseFactorization._parameter_constraints,
+        "n_components": [Interval(Integral, 1, None, closed="left"), None],
+        "alpha": [Interval(Real, 0, None, closed="left"), StrOptions({"auto"})],
+        "init": [StrOptions(STARTS), None],
+    }
+    _is_completion = True
+
+    def __init__(
+        self,
+        n_components: int | None = None,
+        *,
+        alpha: float | str = "auto",
+        rho: float = 1.0,
+        solver: str = "filter",
+        scheme: str = "cyclic_minimization",
+        accelerate: bool = True,
+        init: str | None = None,
+        tol: float = 1e-4,
+        max_iter: int = 1000,
+        n_init: int = 1,
+        n_jobs: int | None = None,
+        warm_start: bool = False,
+        random_state: Any = None,
+        verbose: int = 0,
+    ) -> None:
+        self.n_components = n_components
+        self.alpha = alpha
+        self.rho = rho
+        self.solver = solver
+        self.scheme = scheme
+        self.accelerate = accelerate
+        self.init = init
+        self.tol = tol
+        self.max_iter = max_iter
+        self.n_init = n_init
+        self.n_jobs = n_jobs
+        self.warm_start = warm_start
+        self.random_state = random_state
+        self.verbose = verbose
+
+    @fit_method
+    @borrowed_threads()
+    def fit(self, X: Any, y: Any = None, entry_weight: Any = None) -> Self:
+        """Fit the observed entries.
+
+        Parameters
+        ----------
+        X : {array-like, masked array, sparse matrix} of shape (n_samples, n_features)
+        y : ignored
+        entry_weight : {array-like, sparse matrix}, optional
+            As in :meth:`FilterNMF.fit_transform`; zero means missing.
+
+        Returns
+        -------
+        self
+        """
+        X, data = self._read(X, entry_weight, reset=True)
+        assert isinstance(data, ObservedData)
+        rank = self.n_components or min(_DEFAULT_RANK, *X.shape)
+        settings = self._settings(data, rank)
+        start = self._warm_start(data, rank) or self.init
+        if isinstance(self.alpha, str):
+            choice = choose_alpha(data, rank, start, settings, self._seeds()[0])
+            self.alpha_, start, self.alpha_path_ = choice
+        else:
+            self.alpha_ = float(self.alpha)
+            self.alpha_path_ = {"alpha": np.empty(0), "error": np.empty(0)}
+        penalties = shrinkage(data, self.alpha_)
+        run = self._best_run(data, rank, start, penalties)
+        on_rows = replace(penalties[0], centre=run.W.mean(axis=1))
+        self.embedding_ = self._finish(data, run, on_rows, X.dtype)
+        return self
+
+    def fit_transform(self, X: Any, y: Any = None, entry_weight: Any = None) -> Any:
+        """Fit, and return X with its gaps filled. The arguments are those of `fit`."""
+        if sparse.issparse(X):
+            _require_room(X.shape)
+        return self.fit(X, y, entry_weight).transform(X, entry_weight)
+
+    def transform(self, X: Any, entry_weight: Any = None) -> np.ndarray:
+        """Return a dense X with its gaps filled and its observed values untouched."""
+        filled, data = self._reconstruct(X, entry_weight)
+        observed = data.observed.tocoo(copy=False)
+        filled[observed.row, observed.col] = observed.data
+        return filled
+
+    def predict(self, X: Any, entry_weight: Any = None) -> np.ndarray:
+        """Return the low-rank reconstruction of every entry of X, which may be new."""
+        return self._reconstruct(X, entry_weight)[0]
+
+    def predict_entries(self, rows: Any, cols: Any) -> np.ndarray:
+        """Return entries of the training matrix's reconstruction, without forming it.
+
+        Parameters
+        ----------
+        rows, cols : array-like of int
+            Positions, which broadcast together as in NumPy's indexing.
+
+        Returns
+        -------
+        ndarray of their common shape
+        """
+        check_is_fitted(self)
+        W, H = self.embedding_, self.components_.T
+        rows, cols = np.broadcast_arrays(
+            _positions(rows, "rows", len(W)), _positions(cols, "cols", len(H))
+        )
+        require_memory(W.itemsize * rows.size, "The result", "Ask for fewer entries.")
+        values = np.empty(rows.size, W.dtype)
+        for start in range(0, rows.size, _CHUNK):
+            part = slice(start, start + _CHUNK)
+            values[part] = np.einsum("ik,ik->i", W[rows.flat[part]], H[cols.flat[part]])
+        return values.reshape(rows.shape)
+
+    def _reconstruct(self, X: Any, entry_weight: Any) -> tuple[np.ndarray, Any]:
+        X, data = self._read(X, entry_weight, reset=False)
+        _require_room(X.shape)
+        W = fold_in(data, self.components_, self._row_penalty()).W
+        return W.astype(X.dtype) @ self.components_.astype(X.dtype), data
+
+
+def _require_room(shape: tuple[int, int]) -> None:
+    require_memory(
+        8 * shape[0] * shape[1],
+        f"The filled {shape[0]} x {shape[1]} matrix",
+        "Call fit, then predict_entries, or transform the rows in batches.",
+    )
+
+
+def _positions(positions: Any, name: str, size: int) -> np.ndarray:
+    array = np.asarray(positions)
+    if array.size and array.dtype.kind not in "iu":
+        raise ValueError(f"{name} must hold integer positions, got {array.dtype}.")
+    if array.size and not -size <= int(array.min()) <= int(array.max()) < size:
+        raise ValueError(f"{name} must be positions among the {size} that were fitted.")
+    return array.astype(np.intp, copy=False)
