@@ -39,9 +39,9 @@ class CompleteData(Data):
         assert partner.data_product is not None
         return partner.data_product
 
-    def filled_times(self, side: int, values: np.ndarray) -> np.ndarray:
+    def filled(self) -> Callable[[int, np.ndarray], np.ndarray]:
         """Return the product with M, which has no gaps."""
-        return self.data_product(side, Factor(values))
+        return lambda side, values: self.data_product(side, Factor(values))
 
     def times(self, matrix: Sum, side: int, partner: Factor) -> np.ndarray:
         """Multiply term by term."""
@@ -127,14 +127,18 @@ class CompleteData(Data):
         partner.data_product = out
         return parts
 
-    def squared_error(self, block: Block, misfit: Sum) -> float:
-        """Take one pass over the factor, when the misfit is M and two products."""
+    def squared_error(self, blocks: list[Block], misfit: Sum) -> float:
+        """Take one pass over each factor, when the misfit is M and two products."""
+        return sum(self._squared_error(block, misfit) for block in blocks)
+
+    def _squared_error(self, block: Block, misfit: Sum) -> float:
         products = [term for term in misfit.weights if term is not self.term]
         factor, side = block.factor, block.side
         earlier = [t.factors[side] for t in products if t.factors]
         earlier = [other for other in earlier if other is not factor]
         if len(earlier) > 1 or not all(term.factors for term in products):
-            return super().squared_error(block, misfit)
+            step = np.minimum(self.gradient(block, misfit), factor.values)
+            return float(np.vdot(step, step))
         rank = len(factor.values)
         mix = np.eye(rank, 2 * rank) * block.ridge
         for term in products:
@@ -173,15 +177,15 @@ class CompleteData(Data):
                 kept[term] = weight
         return Sum({**kept, Term(entries=dense): 1.0})
 
-    def residual_norm(self, rows: Factor, columns: Factor) -> float:
+    def residual_norm(self, W: Factor, H: Factor) -> float:
         """Use traces if they are accurate, and else a few rows at a time."""
-        norm = self.norm(product(rows, columns) - self.matrix)
+        norm = self.norm(product(W, H) - self.matrix)
         is_accurate = norm > _TRACE_RESIDUAL * (100 if self.is_rounded else 1)
         if is_accurate or self.shape[0] * self.shape[1] > 100 * self.n_stored:
             return norm
         total, step = 0.0, max(1, 2**16 // self.shape[1])
         for start in range(0, self.shape[0], step):
-            gap = rows.values[:, start : start + step].T @ columns.values
+            gap = W.values[:, start : start + step].T @ H.values
             gap -= self._dense_rows(start, start + step)
             total += np.vdot(gap, gap)
         return float(total**0.5)

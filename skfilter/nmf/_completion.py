@@ -13,9 +13,11 @@ from .._base.memory import require_memory
 from .._base.sklearn_private import Interval, StrOptions
 from .._base.threads import borrowed_threads
 from .._base.validation import fit_method
+from ._data import Data
 from ._estimator import STARTS, BaseFactorization
 from ._fold_in import fold_in
 from ._observed import ObservedData
+from ._prepare import sampled
 from ._shrinkage import choose_alpha, shrinkage
 
 _DEFAULT_RANK = 20
@@ -154,14 +156,16 @@ class NMFCompletion(OneToOneFeatureMixin, BaseFactorization):
 
     def transform(self, X: Any, entry_weight: Any = None) -> np.ndarray:
         """Return a dense X with its gaps filled and its observed values untouched."""
-        filled, data = self._reconstruct(X, entry_weight)
-        observed = data.observed.tocoo(copy=False)
-        filled[observed.row, observed.col] = observed.data
+        X, data = self._read(X, entry_weight, reset=False)
+        assert isinstance(data, ObservedData)
+        filled, observed = self._reconstruct(data, X.dtype), data.pattern()
+        filled[observed.tocoo(copy=False).row, observed.indices] = sampled(X, observed)
         return filled
 
     def predict(self, X: Any, entry_weight: Any = None) -> np.ndarray:
         """Return the low-rank reconstruction of every entry of X, which may be new."""
-        return self._reconstruct(X, entry_weight)[0]
+        X, data = self._read(X, entry_weight, reset=False)
+        return self._reconstruct(data, X.dtype)
 
     def predict_entries(self, rows: Any, cols: Any) -> np.ndarray:
         """Return entries of the training matrix's reconstruction, without forming it.
@@ -187,11 +191,10 @@ class NMFCompletion(OneToOneFeatureMixin, BaseFactorization):
             values[part] = np.einsum("ik,ik->i", W[rows.flat[part]], H[cols.flat[part]])
         return values.reshape(rows.shape)
 
-    def _reconstruct(self, X: Any, entry_weight: Any) -> tuple[np.ndarray, Any]:
-        X, data = self._read(X, entry_weight, reset=False)
-        _require_room(X.shape)
+    def _reconstruct(self, data: Data, dtype: Any) -> np.ndarray:
+        _require_room(data.shape)
         W = fold_in(data, self.components_, self._row_penalty()).W
-        return W.astype(X.dtype) @ self.components_.astype(X.dtype), data
+        return np.asarray(W.astype(dtype) @ self.components_.astype(dtype))
 
 
 def _require_room(shape: tuple[int, int]) -> None:

@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -74,11 +75,6 @@ class Data(ABC):
         """Return the norm, to about eight digits of its largest term's."""
         return math.sqrt(abs(self.inner(matrix, matrix)))
 
-    def squared_error(self, block: Block, misfit: Sum) -> float:
-        """Return the squared length of a unit projected gradient step."""
-        step = np.minimum(self.gradient(block, misfit), block.factor.values)
-        return float(np.vdot(step, step))
-
     def gradient(self, block: Block, misfit: Sum) -> np.ndarray:
         """Return the gradient, where `misfit` is the gradient in the product."""
         slope = self.times(misfit, block.side, block.partner)
@@ -112,11 +108,15 @@ class Data(ABC):
         """Return the same matrix, as one term if many have become dearer."""
 
     @abstractmethod
-    def filled_times(self, side: int, values: np.ndarray) -> np.ndarray:
+    def squared_error(self, blocks: list[Block], misfit: Sum) -> float:
+        """Return the squared length of a unit projected gradient step in W and H."""
+
+    @abstractmethod
+    def filled(self) -> Callable[[int, np.ndarray], np.ndarray]:
         """Return `times` of M with any gaps filled plausibly, for choosing a start."""
 
     @abstractmethod
-    def residual_norm(self, rows: Factor, columns: Factor) -> float:
+    def residual_norm(self, W: Factor, H: Factor) -> float:
         """Return ``|WH - M|``, without the cancellation of :meth:`norm`."""
 
     @abstractmethod

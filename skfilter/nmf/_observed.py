@@ -1,5 +1,6 @@
 """Data with missing or weighted entries. Time and memory follow the observed ones."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -8,13 +9,12 @@ from scipy import sparse
 from .._base.norms import frobenius_norm
 from .._base.threads import spread
 from ._data import Block, Data
-from ._kernels import entries
-from ._storage import multiply_sparse
+from ._kernels import entries, rows
 from ._terms import ROWS, Factor, Sum, Term, product
 
-# A row's Gram matrix costs more than many sweeps, so they run nearly to the end.
-MAX_SWEEPS = 30
-ENOUGH = 1e-3
+# A row's Gram matrix costs more than several sweeps, so it gets more than a tile does.
+MAX_SWEEPS = 20
+ENOUGH = 1e-2
 _CHUNK = 2**16
 _UNWEIGHTED = np.empty(0)
 
@@ -26,7 +26,6 @@ class ObservedData(Data):
     """
 
     def __init__(self, X: sparse.csr_array, weights: np.ndarray | None = None) -> None:
-        self.observed = X
         self.indptr, self.indices, self.weights = X.indptr, X.indices, None
         self._roots, mean_weight = _UNWEIGHTED, 1.0
         if weights is not None and weights.size:
@@ -38,6 +37,10 @@ class ObservedData(Data):
         self.n_observed, self.loss_unit = X.nnz, self.unit * mean_weight**0.5
         self.values = self.term.entries = np.divide(X.data, self.unit, dtype=float)
 
+    def pattern(self) -> sparse.csr_array:
+        """Return the observed entries, divided by `unit`."""
+        return sparse.csr_array((self.values, self.indices, self.indptr), self.shape)
+
     def times(self, matrix: Sum, side: int, partner: Factor) -> np.ndarray:
         """Multiply the weighted entries."""
         values = self._entries(matrix)
@@ -45,13 +48,50 @@ class ObservedData(Data):
             values = values * self.weights
         return multiply_sparse(*self._compressed(side, values), partner)
 
-    def filled_times(self, side: int, values: np.ndarray) -> np.ndarray:
+    def squared_error(self, blocks: list[Block], misfit: Sum) -> float:
+        """Find both factors' gradients in one pass over the entries."""
+        if len(misfit.weights) > 3:
+            misfit = self.shorten(misfit)
+        terms = [*misfit.weights.items(), *[(self.term, 0.0)] * 3][:3]
+        parts = tuple(self._term_entries(term) for term, _ in terms)
+        scales = np.array([scale for _, scale in terms])
+        weights = _UNWEIGHTED if self.weights is None else self.weights
+        left, right = (block.factor.vectors for block in blocks)
+        arguments = self.indptr, self.indices, parts, scales, weights, left, right
+        by_row = np.zeros(left.shape)
+
+        def multiply(start: int, stop: int) -> np.ndarray:
+            by_column = np.zeros(right.shape)
+            entries.multiply_both_ways(*arguments, by_row, by_column, start, stop)
+            return by_column
+
+        # Each thread's own `by_column` must be paid for by its entries.
+        work = self.n_observed * min(20 * left.shape[1], 1e6 / len(right))
+        first, *rest = spread(multiply, len(left), work, offsets=self.indptr)
+        return sum(
+            entries.squared_error(slope, b.factor.vectors, b.ridge, b.shift, b.n_fixed)
+            for slope, b in zip((by_row, sum(rest, first)), blocks, strict=True)
+        )
+
+    def filled(self) -> Callable[[int, np.ndarray], np.ndarray]:
         """Fill with the column means, and stretch the rest to be right on average."""
-        means, deviations = self._centred
-        found = multiply_sparse(*self._compressed(side, deviations), Factor(values))
-        if side == ROWS:
-            return found + (values @ means)[:, None]
-        return found + np.outer(values.sum(axis=1), means)
+        weights, n_columns = self.weights, self.shape[1]
+        weighted = self.values if weights is None else weights * self.values
+        counts = np.bincount(self.indices, weights, n_columns)
+        means = np.full(n_columns, weighted.sum() / counts.sum())
+        sums = np.bincount(self.indices, weighted, n_columns)
+        np.divide(sums, counts, out=means, where=counts > 0)
+        deviations = self.values - means[self.indices]
+        deviations *= 1.0 if weights is None else weights
+        deviations *= self.shape[0] * n_columns / counts.sum()
+
+        def times(side: int, values: np.ndarray) -> np.ndarray:
+            found = multiply_sparse(*self._compressed(side, deviations), Factor(values))
+            if side == ROWS:
+                return found + (values @ means)[:, None]
+            return found + np.outer(values.sum(axis=1), means)
+
+        return times
 
     def minimize(self, block: Block, target: Sum) -> Factor:
         """Build each row's own Gram matrix, and solve."""
@@ -71,9 +111,7 @@ class ObservedData(Data):
         arguments = indptr, indices, roots, values, block.partner.vectors, block.ridge
         effort = block.n_fixed, MAX_SWEEPS, ENOUGH, exact
         spread(
-            lambda i, j: entries.solve_rows(
-                *arguments, block.shift, out, *effort, i, j
-            ),
+            lambda i, j: rows.solve_rows(*arguments, block.shift, out, *effort, i, j),
             out.shape[1],
             len(values) * (len(out) + 8) ** 2,
             offsets=indptr,
@@ -86,9 +124,9 @@ class ObservedData(Data):
             return matrix
         return Sum({Term(entries=self._entries(matrix)): 1.0})
 
-    def residual_norm(self, rows: Factor, columns: Factor) -> float:
+    def residual_norm(self, W: Factor, H: Factor) -> float:
         """Subtract entry by entry."""
-        gap = Term(entries=self._entries(product(rows, columns) - self.matrix))
+        gap = Term(entries=self._entries(product(W, H) - self.matrix))
         return float(self._inner(gap, gap) ** 0.5)
 
     def _inner(self, young: Term, old: Term) -> float:
@@ -144,22 +182,6 @@ class ObservedData(Data):
     def _values_by_column(self) -> np.ndarray:
         return self.values[self._positions_by_column.data]
 
-    @cached_property
-    def _centred(self) -> tuple[np.ndarray, np.ndarray]:
-        weights, n_columns = self.weights, self.shape[1]
-        weighted = self.values if weights is None else weights * self.values
-        counts = np.bincount(self.indices, weights, n_columns)
-        overall = weighted.sum() / counts.sum()
-        sums = np.bincount(self.indices, weighted, n_columns)
-        means = np.divide(
-            sums, counts, out=np.full(n_columns, overall), where=counts > 0
-        )
-        deviations = self.values - means[self.indices]
-        if weights is not None:
-            deviations *= weights
-        deviations *= self.shape[0] * n_columns / counts.sum()
-        return means, deviations
-
 
 def sample_product(
     indptr: np.ndarray, indices: np.ndarray, *factors: Factor
@@ -171,6 +193,20 @@ def sample_product(
         lambda i, j: entries.sample_product(indptr, indices, left, right, out, i, j),
         len(left),
         10 * len(out) * left.shape[1],
+        offsets=indptr,
+    )
+    return out
+
+
+def multiply_sparse(
+    indptr: np.ndarray, indices: np.ndarray, values: np.ndarray, partner: Factor
+) -> np.ndarray:
+    """Return ``partner @ matrix.T`` for a matrix in compressed rows."""
+    vectors, out = partner.vectors, np.empty((len(partner.values), len(indptr) - 1))
+    spread(
+        lambda i, j: entries.multiply(indptr, indices, values, vectors, out, i, j),
+        out.shape[1],
+        10 * len(values) * vectors.shape[1],
         offsets=indptr,
     )
     return out

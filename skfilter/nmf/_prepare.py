@@ -31,7 +31,7 @@ def prepare(X: Any, entry_weight: Any = None, *, for_completion: bool) -> Data:
     observed = _candidates(X, weights, for_completion)
     keep = ~np.isnan(observed.data)
     if weights is not None:
-        weights = _sampled(weights, observed).astype(float, copy=False)
+        weights = sampled(weights, observed).astype(float, copy=False)
         keep &= weights > 0
         weights = weights[keep]
     return ObservedData(observed if keep.all() else subset(observed, keep), weights)
@@ -55,7 +55,7 @@ def _candidates(X: Any, weights: Any, for_completion: bool) -> sparse.csr_array:
     if sparse.issparse(X) and for_completion:
         return X
     if sparse.issparse(weights):
-        pattern = _sampled(X, weights), weights.indices, weights.indptr
+        pattern = sampled(X, weights), weights.indices, weights.indptr
         return sparse.csr_array(pattern, X.shape)
     if sparse.issparse(X):
         require_memory(
@@ -77,7 +77,7 @@ def _candidates(X: Any, weights: Any, for_completion: bool) -> sparse.csr_array:
     return sparse.csr_array((X[present], indices, indptr), X.shape)
 
 
-def _sampled(matrix: Any, pattern: sparse.csr_array) -> np.ndarray:
+def sampled(matrix: Any, pattern: sparse.csr_array) -> np.ndarray:
     """Return the entries of `matrix` where `pattern` stores one."""
     if pattern.nnz == 0:
         return np.empty(0)

@@ -87,10 +87,9 @@ class FactorizationProblem(SplitProblem[Point]):
         c = point.Z - point.P
         pull = point.y - rho * c  # the gradient of L in P
         slope = point.Z - self.M - pull  # and in Z
-        squared = abs(self.data.inner(slope, slope))
-        for side in (ROWS, COLUMNS):
-            squared += self.data.squared_error(self._block(point, side), pull)
-        omega = math.sqrt(squared)
+        blocks = [self._block(point, side) for side in (ROWS, COLUMNS)]
+        in_factors = self.data.squared_error(blocks, pull)
+        omega = math.sqrt(in_factors + abs(self.data.inner(slope, slope)))
         self.data.resolve(min(omega, self.objective(point) / 10))
         return self.data.norm(c), omega
 

@@ -7,7 +7,6 @@ from ._data import Data
 from ._terms import COLUMNS, ROWS
 
 _OVERSAMPLING = 4
-_POWER_STEPS = 1
 
 
 def starting_factors(
@@ -35,17 +34,17 @@ def _leading_triplets(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return rough leading singular vectors as rows, their values folded in.
 
-    They only seed the fit, so this takes a quarter of the passes over the data that
-    scikit-learn's `randomized_svd` does, which also cannot work through `data`.
+    They only seed the fit, so this makes three passes over the data where
+    scikit-learn's `randomized_svd` makes ten or more, and needs it to have no gaps.
     """
     long = ROWS if data.shape[ROWS] >= data.shape[COLUMNS] else COLUMNS
     short = 1 - long
     width = min(rank + _OVERSAMPLING, data.shape[short])
     basis = random.standard_normal((width, data.shape[short]))
-    for _ in range(_POWER_STEPS):
-        sketch = data.filled_times(short, data.filled_times(long, basis))
-        basis = np.ascontiguousarray(np.linalg.qr(sketch.T)[0].T)
-    image = data.filled_times(long, basis)
+    times = data.filled()
+    sketch = times(short, times(long, basis))
+    basis = np.ascontiguousarray(np.linalg.qr(sketch.T)[0].T)
+    image = times(long, basis)
     rotation = np.linalg.eigh(image @ image.T)[1][:, ::-1][:, :rank].T
     vectors = {long: rotation @ image, short: rotation @ basis}
     return vectors[ROWS], vectors[COLUMNS]

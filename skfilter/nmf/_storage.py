@@ -8,7 +8,6 @@ import numpy as np
 from scipy import sparse
 
 from .._base.lanes import WIDTH
-from .._base.threads import spread
 from ._complete import CompleteData
 from ._kernels import entries, thin
 from ._terms import ROWS, Factor
@@ -105,17 +104,3 @@ class SparseData(CompleteData):
 
     def _dense_rows(self, start: int, stop: int) -> np.ndarray:
         return np.asarray(self._by_row[start:stop].toarray())
-
-
-def multiply_sparse(
-    indptr: np.ndarray, indices: np.ndarray, values: np.ndarray, partner: Factor
-) -> np.ndarray:
-    """Return ``partner @ matrix.T`` for a matrix in compressed rows."""
-    vectors, out = partner.vectors, np.empty((len(partner.values), len(indptr) - 1))
-    spread(
-        lambda i, j: entries.multiply(indptr, indices, values, vectors, out, i, j),
-        out.shape[1],
-        10 * len(values) * vectors.shape[1],
-        offsets=indptr,
-    )
-    return out

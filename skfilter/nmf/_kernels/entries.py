@@ -7,12 +7,11 @@ import numpy as np
 
 from ..._base import lanes
 from ..._base.jit import kernel
-from . import nnls
 
-# Vectors gathered at a time: enough to amortise a pass over the Gram matrix.
+# Rows transposed at a time.
 _BATCH = 64
 # Entries by which the fetch of a vector runs ahead of its use.
-_LOOK_AHEAD = 16
+LOOK_AHEAD = 16
 
 
 @kernel
@@ -47,7 +46,7 @@ def multiply(
                 lanes.store(batch, r, c, lanes.zeros())
             for entry in range(indptr[first + r], indptr[first + r + 1]):
                 j, value = indices[entry], values[entry]
-                ahead = indices[min(entry + _LOOK_AHEAD, len(indices) - 1)]
+                ahead = indices[min(entry + LOOK_AHEAD, len(indices) - 1)]
                 for c in range(0, vectors.shape[1], lanes.WIDTH):
                     lanes.prefetch(vectors, ahead, c)
                     so_far, vector = lanes.load(batch, r, c), lanes.load(vectors, j, c)
@@ -72,120 +71,12 @@ def sample_product(
     for i in range(start, stop):
         for entry in range(indptr[i], indptr[i + 1]):
             j, total = indices[entry], lanes.zeros()
+            ahead = indices[min(entry + LOOK_AHEAD, len(indices) - 1)]
             for c in range(0, left.shape[1], lanes.WIDTH):
+                lanes.prefetch(right, ahead, c)
                 a, b = lanes.load(left, i, c), lanes.load(right, j, c)
                 total = lanes.add_product(total, a, b)
             out[entry] = lanes.summed(total)
-
-
-@kernel
-def _add_outer_products(gram: np.ndarray, batch: np.ndarray, count: int) -> None:
-    """Add ``batch[:count].T @ batch[:count]`` to the lower blocks of `gram`."""
-    for r in range(0, len(gram), 4):
-        for c in range(0, r + 1, lanes.WIDTH):
-            g0, g1 = lanes.load(gram, r, c), lanes.load(gram, r + 1, c)
-            g2, g3 = lanes.load(gram, r + 2, c), lanes.load(gram, r + 3, c)
-            for e in range(count):
-                vector = lanes.load(batch, e, c)
-                g0 = lanes.add_scaled(g0, batch[e, r], vector)
-                g1 = lanes.add_scaled(g1, batch[e, r + 1], vector)
-                g2 = lanes.add_scaled(g2, batch[e, r + 2], vector)
-                g3 = lanes.add_scaled(g3, batch[e, r + 3], vector)
-            lanes.store(gram, r, c, g0)
-            lanes.store(gram, r + 1, c, g1)
-            lanes.store(gram, r + 2, c, g2)
-            lanes.store(gram, r + 3, c, g3)
-
-
-@kernel
-def _sweep(
-    gram: np.ndarray,
-    linear: np.ndarray,
-    x: np.ndarray,
-    residual: np.ndarray,
-    n_fixed: int,
-    max_sweeps: int,
-    enough: float,
-) -> None:
-    """Run coordinate sweeps on one quadratic, as `tiles.sweep` does on many."""
-    for k in range(len(x)):
-        value = linear[k]
-        for j in range(len(x)):
-            value -= gram[k, j] * x[j]
-        residual[0, k] = value
-    first_change = 0.0
-    for count in range(max_sweeps):
-        change = 0.0
-        for k in range(n_fixed, len(x)):
-            if gram[k, k] > 0:
-                drop = min(x[k], -residual[0, k] / gram[k, k])
-            else:
-                drop = x[k] if residual[0, k] < 0 else 0.0
-            if drop != 0:
-                x[k] -= drop
-                change += drop * drop
-                for c in range(0, gram.shape[1], lanes.WIDTH):
-                    so_far, row = lanes.load(residual, 0, c), lanes.load(gram, k, c)
-                    lanes.store(residual, 0, c, lanes.add_scaled(so_far, drop, row))
-        if count == 0:
-            first_change = change
-        if change <= enough * first_change:
-            return
-
-
-@kernel
-def solve_rows(
-    indptr: np.ndarray,
-    indices: np.ndarray,
-    roots: np.ndarray,
-    target: np.ndarray,
-    vectors: np.ndarray,
-    ridge: float,
-    shift: np.ndarray,
-    factor: np.ndarray,
-    n_fixed: int,
-    max_sweeps: int,
-    enough: float,
-    exact: bool,
-    start: int,
-    stop: int,
-) -> None:
-    """Refit each column of `factor`, in place, to its row's entries of `target`.
-
-    `roots` holds the square roots of the entries' weights; empty means all ones.
-    """
-    rank, padded = len(factor), vectors.shape[1]
-    gram = np.empty(((rank + 3) // 4 * 4, padded))
-    batch, linear = np.empty((_BATCH, padded)), np.empty((1, padded))
-    x, residual = np.empty(rank), np.zeros((1, padded))
-    free, scratch = np.empty(rank, np.uint64), np.empty((rank + 2, rank))
-    for i in range(start, stop):
-        for c in range(0, padded, lanes.WIDTH):
-            lanes.store(linear, 0, c, lanes.zeros())
-            for r in range(len(gram)):
-                lanes.store(gram, r, c, lanes.zeros())
-        for first in range(indptr[i], indptr[i + 1], _BATCH):
-            count = min(_BATCH, indptr[i + 1] - first)
-            for e in range(count):
-                root = roots[first + e] if len(roots) else 1.0
-                j, value = indices[first + e], root * target[first + e]
-                for c in range(0, padded, lanes.WIDTH):
-                    v = lanes.add_scaled(lanes.zeros(), root, lanes.load(vectors, j, c))
-                    lanes.store(batch, e, c, v)
-                    so_far = lanes.load(linear, 0, c)
-                    lanes.store(linear, 0, c, lanes.add_scaled(so_far, value, v))
-            _add_outer_products(gram, batch, count)
-        for k in range(rank):
-            for j in range(k):
-                gram[j, k] = gram[k, j]
-            gram[k, k] += ridge
-            linear[0, k] += shift[k]
-            x[k] = factor[k, i]
-        _sweep(gram, linear[0], x, residual, n_fixed, max_sweeps, enough)
-        if exact:
-            nnls.solve(gram, linear[0], x, n_fixed, free, scratch)
-        for k in range(rank):
-            factor[k, i] = x[k]
 
 
 @kernel
@@ -195,3 +86,53 @@ def gather(
     """Set ``out = values[order]``, without NumPy's widened copy of `order`."""
     for i in range(start, stop):
         out[i] = values[order[i]]
+
+
+@kernel
+def multiply_both_ways(
+    indptr: np.ndarray,
+    indices: np.ndarray,
+    parts: tuple[np.ndarray, np.ndarray, np.ndarray],
+    scales: np.ndarray,
+    weights: np.ndarray,
+    left: np.ndarray,
+    right: np.ndarray,
+    by_row: np.ndarray,
+    by_column: np.ndarray,
+    start: int,
+    stop: int,
+) -> None:
+    """Add ``matrix @ right`` to `by_row`, and ``matrix.T @ left`` to `by_column`.
+
+    The matrix is a combination of three, times `weights` unless that is empty.
+    """
+    first, second, third = parts
+    for i in range(start, stop):
+        for e in range(indptr[i], indptr[i + 1]):
+            value = scales[0] * first[e] + scales[1] * second[e] + scales[2] * third[e]
+            value *= weights[e] if len(weights) else 1.0
+            j, ahead = indices[e], indices[min(e + LOOK_AHEAD, len(indices) - 1)]
+            for c in range(0, left.shape[1], lanes.WIDTH):
+                lanes.prefetch(right, ahead, c)
+                lanes.prefetch(by_column, ahead, c)
+                so_far, vector = lanes.load(by_row, i, c), lanes.load(right, j, c)
+                lanes.store(by_row, i, c, lanes.add_scaled(so_far, value, vector))
+                so_far, vector = lanes.load(by_column, j, c), lanes.load(left, i, c)
+                lanes.store(by_column, j, c, lanes.add_scaled(so_far, value, vector))
+
+
+@kernel
+def squared_error(
+    slope: np.ndarray,
+    vectors: np.ndarray,
+    ridge: float,
+    shift: np.ndarray,
+    n_fixed: int,
+) -> float:
+    """Return ``|proj(x - gradient) - x|^2``; the gradient adds the penalty's to `slope`."""
+    total = 0.0
+    for i in range(len(vectors)):
+        for k in range(np.uint64(n_fixed), np.uint64(len(shift))):
+            x = vectors[i, k]
+            total += min(slope[i, k] + ridge * x - shift[k], x) ** 2
+    return total
