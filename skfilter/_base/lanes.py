@@ -8,13 +8,22 @@ processor has. Nothing here checks bounds: callers pad rows to a multiple of `WI
 
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, register_model
+from numba.extending import intrinsic, models, register_jitable, register_model
 
 WIDTH = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+
+
+@register_jitable
+def aligned_empty(rows: int, columns: int) -> np.ndarray:
+    """Return an array in which no `load` at a multiple of `WIDTH` spans two lines."""
+    room = np.empty(rows * columns + WIDTH)
+    skip = (WIDTH - np.intp(room.ctypes.data) // 8 % WIDTH) % WIDTH
+    return room[skip : skip + rows * columns].reshape(rows, columns)
 
 
 class _LanesType(types.Type):
@@ -68,6 +77,19 @@ def load(_: Any, array: Any, row: Any, column: Any) -> Any:
         return builder.load(_address(context, builder, array, args), align=8)
 
     return _lanes(array, types.intp, types.intp), generate
+
+
+@intrinsic
+def item(_: Any, array: Any, row: Any, column: Any) -> Any:
+    """Return ``array[row, column]``, without the test for a negative index."""
+    if not _is_row_major_matrix(array):
+        return None
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = _address(context, builder, array, args)
+        return builder.load(builder.bitcast(address, ir.DoubleType().as_pointer()))
+
+    return types.float64(array, types.intp, types.intp), generate
 
 
 @intrinsic

@@ -6,15 +6,13 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from .._base.lanes import aligned_empty
 from .._base.norms import frobenius_norm
 from .._base.threads import spread
 from ._data import Block, Data
 from ._kernels import entries, rows
 from ._terms import ROWS, Factor, Sum, Term, product
 
-# A row's Gram matrix costs more than several sweeps, so it gets more than a tile does.
-MAX_SWEEPS = 20
-ENOUGH = 1e-2
 _CHUNK = 2**16
 _UNWEIGHTED = np.empty(0)
 
@@ -58,10 +56,11 @@ class ObservedData(Data):
         weights = _UNWEIGHTED if self.weights is None else self.weights
         left, right = (block.factor.vectors for block in blocks)
         arguments = self.indptr, self.indices, parts, scales, weights, left, right
-        by_row = np.zeros(left.shape)
+        by_row = aligned_empty(*left.shape)
 
         def multiply(start: int, stop: int) -> np.ndarray:
-            by_column = np.zeros(right.shape)
+            by_column = aligned_empty(*right.shape)
+            by_column.fill(0)
             entries.multiply_both_ways(*arguments, by_row, by_column, start, stop)
             return by_column
 
@@ -85,38 +84,39 @@ class ObservedData(Data):
         deviations *= 1.0 if weights is None else weights
         deviations *= self.shape[0] * n_columns / counts.sum()
 
+        spread_out = sparse.csr_array(
+            (deviations, self.indices, self.indptr), self.shape
+        )
+
         def times(side: int, values: np.ndarray) -> np.ndarray:
-            found = multiply_sparse(*self._compressed(side, deviations), Factor(values))
             if side == ROWS:
-                return found + (values @ means)[:, None]
-            return found + np.outer(values.sum(axis=1), means)
+                found = (spread_out @ values.T).T + (values @ means)[:, None]
+            else:
+                found = values @ spread_out + np.outer(values.sum(axis=1), means)
+            return np.ascontiguousarray(found)
 
         return times
 
+    def sweep(self, block: Block, target: Sum, overshoot: float) -> Factor:
+        """Minimise: once a row's Gram matrix is paid for, that is the better buy."""
+        return block.factor.followed_by(self.minimize(block, target).values, overshoot)
+
     def minimize(self, block: Block, target: Sum) -> Factor:
         """Build each row's own Gram matrix, and solve."""
-        return Factor(self._solve_rows(block, target, exact=True))
-
-    def sweep(self, block: Block, target: Sum, overshoot: float) -> Factor:
-        """Build each row's own Gram matrix, and sweep."""
-        values = self._solve_rows(block, target, exact=False)
-        return block.factor.followed_by(values, overshoot)
-
-    def _solve_rows(self, block: Block, target: Sum, exact: bool) -> np.ndarray:
         indptr, indices, values = self._compressed(block.side, self._entries(target))
         roots = self._roots
         if roots.size:
             roots = self._compressed(block.side, roots)[2]
         out = block.factor.values.copy()
         arguments = indptr, indices, roots, values, block.partner.vectors, block.ridge
-        effort = block.n_fixed, MAX_SWEEPS, ENOUGH, exact
+        rest = block.shift, out, block.n_fixed
         spread(
-            lambda i, j: rows.solve_rows(*arguments, block.shift, out, *effort, i, j),
+            lambda i, j: rows.solve_rows(*arguments, *rest, i, j),
             out.shape[1],
             len(values) * (len(out) + 8) ** 2,
             offsets=indptr,
         )
-        return out
+        return Factor(out)
 
     def shorten(self, matrix: Sum) -> Sum:
         """Add up the entries of three terms or more."""
@@ -161,10 +161,10 @@ class ObservedData(Data):
         """Return the pattern and `values` in compressed rows, or compressed columns."""
         if side == ROWS:
             return self.indptr, self.indices, values
-        by_column = self._positions_by_column
+        by_column = self._by_column
         if values is self.values:
-            return by_column.indptr, by_column.indices, self._values_by_column
-        out, order = np.empty_like(values), by_column.data
+            return by_column.indptr, by_column.indices, by_column.data
+        out, order = np.empty_like(values), self._column_order
         spread(
             lambda i, j: entries.gather(values, order, out, i, j),
             len(out),
@@ -173,14 +173,14 @@ class ObservedData(Data):
         return by_column.indptr, by_column.indices, out
 
     @cached_property
-    def _positions_by_column(self) -> sparse.csc_array:
-        positions = np.arange(len(self.values), dtype=self.indptr.dtype)
-        pattern = positions, self.indices, self.indptr
-        return sparse.csr_array(pattern, shape=self.shape).tocsc()
+    def _by_column(self) -> sparse.csc_array:
+        return self.pattern().tocsc()
 
     @cached_property
-    def _values_by_column(self) -> np.ndarray:
-        return self.values[self._positions_by_column.data]
+    def _column_order(self) -> np.ndarray:
+        positions = np.arange(len(self.values), dtype=self.indptr.dtype)
+        pattern = positions, self.indices, self.indptr
+        return np.asarray(sparse.csr_array(pattern, shape=self.shape).tocsc().data)
 
 
 def sample_product(

@@ -125,10 +125,8 @@ class FactorizationProblem(SplitProblem[Point]):
     def update_multipliers(self, point: Point, rho: float) -> Point:
         """Take the step (7), and keep the sums short."""
         Z, y = point.Z, point.y - rho * (point.Z - point.P)
-        for factor in {f for term in Z.weights for f in term.factors} - {
-            *point.factors
-        }:
-            factor.retire()
+        for term in Z.weights.keys() - point.P.weights.keys():
+            term.retire(keep=point.factors)
         if self.accelerated:
             if len(Z.weights.keys() | y.weights.keys()) > _MOST_TERMS:
                 Z, y = point.P, point.P - self.M

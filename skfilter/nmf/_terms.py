@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._base.lanes import WIDTH
+from .._base.lanes import WIDTH, aligned_empty
 from .._base.threads import spread
 from ._kernels import entries
 
@@ -70,7 +70,7 @@ class Factor:
     def vectors(self) -> np.ndarray:
         """The transpose, padded as the kernels over entries need it."""
         rank, size = self.values.shape
-        out = np.empty((size, -(-rank // WIDTH) * WIDTH))
+        out = aligned_empty(size, -(-rank // WIDTH) * WIDTH)
         spread(
             lambda i, j: entries.transpose(self.values, out, i, j), size, 20 * out.size
         )
@@ -87,6 +87,13 @@ class Term:
         self.entries = entries
         self.serial = next(_serial_numbers)
         self.inner_products: dict[int, float] = {}
+
+    def retire(self, keep: tuple[Factor, ...]) -> None:
+        """Free what can be computed again, now that a later product has taken over."""
+        if self.factors:
+            self.entries = None
+        for factor in set(self.factors) - set(keep):
+            factor.retire()
 
 
 @dataclass(frozen=True)

@@ -147,6 +147,7 @@ class _Search(Generic[Point]):
             if self._keeps(trial, point):
                 trial.accelerated = True
                 return trial, None
+            del bold, trial  # points can be large
         after = point
         for j in range(self.max_inner):
             make_pass = self.first_pass if j == 0 else cyclic_minimization

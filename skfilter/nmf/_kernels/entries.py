@@ -11,7 +11,7 @@ from ..._base.jit import kernel
 # Rows transposed at a time.
 _BATCH = 64
 # Entries by which the fetch of a vector runs ahead of its use.
-LOOK_AHEAD = 16
+_LOOK_AHEAD = 16
 
 
 @kernel
@@ -46,7 +46,7 @@ def multiply(
                 lanes.store(batch, r, c, lanes.zeros())
             for entry in range(indptr[first + r], indptr[first + r + 1]):
                 j, value = indices[entry], values[entry]
-                ahead = indices[min(entry + LOOK_AHEAD, len(indices) - 1)]
+                ahead = indices[min(entry + _LOOK_AHEAD, len(indices) - 1)]
                 for c in range(0, vectors.shape[1], lanes.WIDTH):
                     lanes.prefetch(vectors, ahead, c)
                     so_far, vector = lanes.load(batch, r, c), lanes.load(vectors, j, c)
@@ -71,7 +71,7 @@ def sample_product(
     for i in range(start, stop):
         for entry in range(indptr[i], indptr[i + 1]):
             j, total = indices[entry], lanes.zeros()
-            ahead = indices[min(entry + LOOK_AHEAD, len(indices) - 1)]
+            ahead = indices[min(entry + _LOOK_AHEAD, len(indices) - 1)]
             for c in range(0, left.shape[1], lanes.WIDTH):
                 lanes.prefetch(right, ahead, c)
                 a, b = lanes.load(left, i, c), lanes.load(right, j, c)
@@ -102,23 +102,23 @@ def multiply_both_ways(
     start: int,
     stop: int,
 ) -> None:
-    """Add ``matrix @ right`` to `by_row`, and ``matrix.T @ left`` to `by_column`.
+    """Set `by_row` to ``matrix @ right``; add ``matrix.T @ left`` to `by_column`.
 
     The matrix is a combination of three, times `weights` unless that is empty.
     """
     first, second, third = parts
+    a, b, c = scales[0], scales[1], scales[2]
     for i in range(start, stop):
-        for e in range(indptr[i], indptr[i + 1]):
-            value = scales[0] * first[e] + scales[1] * second[e] + scales[2] * third[e]
-            value *= weights[e] if len(weights) else 1.0
-            j, ahead = indices[e], indices[min(e + LOOK_AHEAD, len(indices) - 1)]
-            for c in range(0, left.shape[1], lanes.WIDTH):
-                lanes.prefetch(right, ahead, c)
-                lanes.prefetch(by_column, ahead, c)
-                so_far, vector = lanes.load(by_row, i, c), lanes.load(right, j, c)
-                lanes.store(by_row, i, c, lanes.add_scaled(so_far, value, vector))
-                so_far, vector = lanes.load(by_column, j, c), lanes.load(left, i, c)
-                lanes.store(by_column, j, c, lanes.add_scaled(so_far, value, vector))
+        for part in range(0, left.shape[1], lanes.WIDTH):
+            total, own = lanes.zeros(), lanes.load(left, i, part)
+            for e in range(np.uint64(indptr[i]), np.uint64(indptr[i + 1])):
+                value = a * first[e] + b * second[e] + c * third[e]
+                value *= weights[e] if len(weights) else 1.0
+                j = indices[e]
+                total = lanes.add_scaled(total, value, lanes.load(right, j, part))
+                so_far = lanes.load(by_column, j, part)
+                lanes.store(by_column, j, part, lanes.add_scaled(so_far, value, own))
+            lanes.store(by_row, i, part, total)
 
 
 @kernel

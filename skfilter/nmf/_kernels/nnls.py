@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..._base import lanes
 from ..._base.jit import kernel
 
 # Relative size under which a pivot or a gradient is taken for rounding error.
@@ -9,39 +10,43 @@ _NOISE = 1e-13
 
 
 @kernel
-def _solve_free(
-    gram: np.ndarray,
-    slope: np.ndarray,
-    free: np.ndarray,
-    count: int,
-    lower: np.ndarray,
-    step: np.ndarray,
-    n_factored: int,
-) -> None:
-    """Set `step` to Newton's step in the variables ``free[:count]``.
+def work_space(rank: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the `free` and `scratch` of :func:`solve`."""
+    scratch = lanes.aligned_empty(rank + 2, (rank // lanes.WIDTH + 1) * lanes.WIDTH)
+    scratch[:] = 0.0
+    return np.empty(rank, np.uint64), scratch
 
-    The first `n_factored` rows of the Cholesky factor `lower` are still valid. Its
-    diagonal is kept inverted. A floor under the pivots makes the step long, and still
-    downhill, along a direction in which the quadratic is flat.
+
+@kernel
+def _newton_step(
+    gram: np.ndarray, free: np.ndarray, count: int, scratch: np.ndarray
+) -> None:
+    """Turn the gradient in the last row but one into the step in ``free[:count]``.
+
+    This is Gaussian elimination on the upper triangle, with the right-hand side as a
+    last column. A floor under the pivots makes the step long, and still downhill,
+    along a direction in which the quadratic is flat.
     """
-    for i in range(n_factored, count):
-        for j in range(i + 1):
-            value = gram[free[i], free[j]]
-            for m in range(j):
-                value -= lower[i, m] * lower[j, m]
-            if j < i:
-                lower[i, j] = value * lower[j, j]
-            else:
-                lower[i, i] = 1 / np.sqrt(max(value, _NOISE * gram[free[i], free[i]]))
+    slope, step = len(scratch) - 2, len(scratch) - 1
     for i in range(count):
-        value = -slope[free[i]]
-        for m in range(i):
-            value -= lower[i, m] * step[m]
-        step[i] = value * lower[i, i]
+        for j in range(np.uint64(i - i % lanes.WIDTH), np.uint64(count)):
+            scratch[i, j] = gram[free[i], free[j]]
+        scratch[i, count] = -scratch[slope, free[i]]
+    for i in range(count):
+        inverse = 1 / max(lanes.item(scratch, i, i), _NOISE * gram[free[i], free[i]])
+        scratch[step, i] = inverse
+        for c in range((i + 1) // lanes.WIDTH * lanes.WIDTH, count + 1, lanes.WIDTH):
+            pivots = lanes.add_scaled(
+                lanes.zeros(), -inverse, lanes.load(scratch, i, c)
+            )
+            for j in range(i + 1, min(c + lanes.WIDTH, count)):
+                row, scale = lanes.load(scratch, j, c), lanes.item(scratch, i, j)
+                lanes.store(scratch, j, c, lanes.add_scaled(row, scale, pivots))
     for i in range(count - 1, -1, -1):
-        value = step[i] = step[i] * lower[i, i]
-        for m in range(i):
-            step[m] -= lower[i, m] * value
+        value = lanes.item(scratch, i, count)
+        for j in range(count - 1, i, -1):
+            value -= lanes.item(scratch, i, j) * lanes.item(scratch, step, j)
+        scratch[step, i] *= value
 
 
 @kernel
@@ -53,13 +58,10 @@ def solve(
     free: np.ndarray,
     scratch: np.ndarray,
 ) -> None:
-    """Move a feasible `x` to the minimiser by a primal active-set method.
-
-    `free` (K integers) and `scratch` (K + 2 rows of K) are work space.
-    """
+    """Move a feasible `x` to the minimiser by a primal active-set method."""
     rank = len(x)
     slope, step = scratch[rank], scratch[rank + 1]
-    count = n_factored = 0
+    count = np.intp(0)
     for k in range(n_fixed, rank):
         if not gram[k, k] > 0:
             x[k] = 0.0
@@ -69,7 +71,10 @@ def solve(
     at_minimum = count == 0
     for _ in range(10 * rank + 10):
         entering, steepest = -1, 0.0
-        for k in range(n_fixed, rank):
+        for k in range(np.uint64(n_fixed), np.uint64(rank)):
+            if at_minimum and x[k] > 0:
+                slope[k] = 0.0
+                continue
             value = -linear[k]
             for j in range(rank):
                 value += gram[k, j] * x[j]
@@ -77,28 +82,26 @@ def solve(
             if x[k] == 0 and value < -_NOISE * abs(linear[k]) and gram[k, k] > 0:
                 gain = value * value / gram[k, k]
                 if gain > steepest:
-                    entering, steepest = k, gain
+                    entering, steepest = np.intp(k), gain
         if at_minimum:
             if entering < 0:
                 return
             free[count] = entering
             count += 1
-        _solve_free(gram, slope, free, count, scratch, step, n_factored)
+        _newton_step(gram, free, count, scratch)
         length, blocking = 1.0, -1
         for i in range(count):
             if x[free[i]] + length * step[i] < 0:
                 length, blocking = -x[free[i]] / step[i], i
         if length == 0:  # the entering variable's gradient was rounding error
             return
-        kept, n_factored = 0, count
+        kept = 0
         for i in range(count):
             k = free[i]
             x[k] = 0.0 if i == blocking else max(x[k] + length * step[i], 0.0)
             if x[k] > 0:
                 free[kept] = k
                 kept += 1
-            else:
-                n_factored = min(n_factored, i)
         count, at_minimum = kept, blocking < 0 or kept == 0
 
 
@@ -115,7 +118,7 @@ def solve_columns(
     """Replace columns of `factor` by the minimisers for ``b = linear + shift``."""
     rank = len(gram)
     x, b = np.empty(rank), np.empty(rank)
-    free, scratch = np.empty(rank, np.uint64), np.empty((rank + 2, rank))
+    free, scratch = work_space(rank)
     for column in range(start, stop):
         for k in range(rank):
             x[k], b[k] = factor[k, column], linear[k, column] + shift[k]

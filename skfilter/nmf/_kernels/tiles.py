@@ -17,6 +17,11 @@ _SECOND, _THIRD, _FOURTH = lanes.WIDTH, 2 * lanes.WIDTH, 3 * lanes.WIDTH
 
 
 @kernel
+def _new_tile(rows: int) -> np.ndarray:
+    return lanes.aligned_empty(rows, np.intp(TILE))
+
+
+@kernel
 def _read_tile(tile: np.ndarray, source: np.ndarray, start: int, width: int) -> None:
     for k in range(len(tile)):
         if width == TILE:
@@ -47,7 +52,7 @@ def _mixed_row(base: np.ndarray, mix: np.ndarray, tile: np.ndarray, k: int) -> A
     a, b = lanes.load(base, k, 0), lanes.load(base, k, _SECOND)
     c, d = lanes.load(base, k, _THIRD), lanes.load(base, k, _FOURTH)
     for j in range(len(tile)):
-        weight = mix[k, j]
+        weight = lanes.item(mix, k, j)
         a = lanes.add_scaled(a, weight, lanes.load(tile, j, 0))
         b = lanes.add_scaled(b, weight, lanes.load(tile, j, _SECOND))
         c = lanes.add_scaled(c, weight, lanes.load(tile, j, _THIRD))
@@ -110,7 +115,7 @@ def sweep(
                 mix[k, j] = -gram[k, j] * inverse[k] if j != k else 0.0
         elif shift[k] >= 0:  # the partner is zero: stay, so that it can come back
             mix[k, k] = 1.0
-    tile, base = np.empty((rank, TILE)), np.empty((rank, TILE))
+    tile, base = _new_tile(rank), _new_tile(rank)
     # The odd width keeps the rows from competing for the same cache sets.
     strip, filled = np.zeros((2 * len(grams), _STRIP + lanes.WIDTH)), np.intp(0)
     for left in range(start, stop, TILE):
@@ -167,7 +172,7 @@ def squared_error(
     The gradient is ``mix @ [factor; earlier] + scale * linear - shift``.
     """
     rank = len(factor)
-    tile, base = np.empty((2 * rank, TILE)), np.empty((rank, TILE))
+    tile, base = _new_tile(2 * rank), _new_tile(rank)
     total = lanes.zeros()
     for left in range(start, stop, TILE):
         width = min(TILE, stop - left)
