@@ -39,7 +39,7 @@ def validate_gappy(estimator: Any, X: Any, *, reset: bool) -> Any:
     """
     if isinstance(X, np.ma.MaskedArray):
         dtype = X.dtype if X.dtype in FLOATS or X.dtype.kind == "c" else float
-        X = X.astype(dtype, copy=False).filled(np.nan)
+        X = np.ma.filled(X.astype(dtype, copy=False), np.nan)
     X = validate_data(
         estimator,
         X,

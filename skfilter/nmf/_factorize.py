@@ -68,7 +68,8 @@ def factorize(
         W, H = (np.divide(factor, root, dtype=float, order="C") for factor in start)
     else:
         W, H = starting_factors(data, rank, start, np.random.default_rng(seed))
-    if n_fixed := 0 if fixed is None else len(fixed):
+    n_fixed = 0 if fixed is None else len(fixed)
+    if fixed is not None:
         H[:n_fixed] = np.divide(fixed, root, dtype=float)
     # omega depends on how each component's size is shared between the factors. The
     # objective does not, unless it has a penalty.

@@ -11,6 +11,7 @@ from .._base.norms import frobenius_norm
 from .._base.threads import spread
 from ._data import Block, Data
 from ._kernels import entries, rows
+from ._pattern import multiply_sparse, sample_product
 from ._terms import ROWS, Factor, Sum, Term, product
 
 _CHUNK = 2**16
@@ -181,32 +182,3 @@ class ObservedData(Data):
         positions = np.arange(len(self.values), dtype=self.indptr.dtype)
         pattern = positions, self.indices, self.indptr
         return np.asarray(sparse.csr_array(pattern, shape=self.shape).tocsc().data)
-
-
-def sample_product(
-    indptr: np.ndarray, indices: np.ndarray, *factors: Factor
-) -> np.ndarray:
-    """Return the entries of WH that a pattern in compressed rows lists."""
-    left, right = (factor.vectors for factor in factors)
-    out = np.empty(len(indices))
-    spread(
-        lambda i, j: entries.sample_product(indptr, indices, left, right, out, i, j),
-        len(left),
-        10 * len(out) * left.shape[1],
-        offsets=indptr,
-    )
-    return out
-
-
-def multiply_sparse(
-    indptr: np.ndarray, indices: np.ndarray, values: np.ndarray, partner: Factor
-) -> np.ndarray:
-    """Return ``partner @ matrix.T`` for a matrix in compressed rows."""
-    vectors, out = partner.vectors, np.empty((len(partner.values), len(indptr) - 1))
-    spread(
-        lambda i, j: entries.multiply(indptr, indices, values, vectors, out, i, j),
-        out.shape[1],
-        10 * len(values) * vectors.shape[1],
-        offsets=indptr,
-    )
-    return out

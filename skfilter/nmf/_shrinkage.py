@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ._factorize import Factorization, Settings, factorize
-from ._observed import ObservedData, sample_product
+from ._observed import ObservedData
+from ._pattern import sample_product
 from ._penalty import Penalty
 from ._prepare import subset
 from ._terms import Factor
@@ -16,6 +17,7 @@ from ._terms import Factor
 _RIDGE_SHARE = 0.01
 # Too weak to bias an exact fit, and enough to give an empty row the mean.
 _WEAKEST = 1e-7
+_IDLE = 0.02
 _HELD_OUT_SHARE = 0.1
 _ENOUGH_HELD_OUT = 100_000
 # Observed entries times rank squared, above which the search takes coarser steps.
@@ -59,9 +61,9 @@ def choose_alpha(
         errors.append(math.sqrt(losses.mean()))
         if best_losses is None or _is_clear_gain(best_losses - losses):
             best, best_start, best_losses = len(alphas) - 1, start, losses
-        if _has_turned(errors, best) or alpha <= _WEAKEST:
+        if _has_turned(errors, best) or _is_idle(alphas, errors):
             break
-        alpha = max(alpha / max(least_stride, _stride(alphas, errors)), _WEAKEST)
+        alpha = max(alpha / max(least_stride, _stride(errors)), _WEAKEST)
     if isinstance(best_start, tuple):
         best_start = best_start[0] * root, best_start[1] * root
     path = {"alpha": np.array(alphas), "error": np.array(errors) * data.unit}
@@ -109,14 +111,20 @@ def _has_turned(errors: list[float], best: int) -> bool:
     )
 
 
-def _stride(alphas: list[float], errors: list[float]) -> float:
-    """Return a long stride where the best strength cannot be near."""
-    if len(errors) == 1 or min(errors) == 0:
+def _is_idle(alphas: list[float], errors: list[float]) -> bool:
+    """Return whether the penalty is too weak to matter at the present error.
+
+    The best strength goes with the noise's variance, which the squared error bounds.
+    """
+    floor = _IDLE * alphas[0] * (errors[-1] / (errors[0] or 1.0)) ** 2
+    return alphas[-1] <= max(floor, _WEAKEST)
+
+
+def _stride(errors: list[float]) -> float:
+    """Return a long stride while the error follows the penalty down, as bias does."""
+    if len(errors) == 1 or errors[-1] == 0:
         return 1.0
-    # The best strength goes with the noise, which is at most the error.
-    is_idle = alphas[-1] / alphas[0] < 0.01 * errors[-1] / errors[0]
-    gain = errors[-2] / errors[-1]
-    return min(max(gain**2, 10.0 if is_idle else 1.0), 30.0)
+    return min(errors[-2] / errors[-1], 5.0) ** 2
 
 
 def _refined(alphas: list[float], errors: list[float], best: int) -> float:

@@ -34,7 +34,7 @@ class Factor:
         self.grams: dict[int, np.ndarray] = {}
 
     def followed_by(self, values: np.ndarray, overshoot: float) -> "Factor":
-        """Return the next factor: `values`, extrapolated by a share of the last step."""
+        """Return the next factor: `values`, and a share of their step again."""
         if not overshoot:
             return Factor(values)
         beyond = values - self.settled

@@ -129,7 +129,7 @@ def squared_error(
     shift: np.ndarray,
     n_fixed: int,
 ) -> float:
-    """Return ``|proj(x - gradient) - x|^2``; the gradient adds the penalty's to `slope`."""
+    """Return ``|proj(x - gradient) - x|^2``, given the misfit's gradient `slope`."""
     total = 0.0
     for i in range(len(vectors)):
         for k in range(np.uint64(n_fixed), np.uint64(len(shift))):

@@ -61,7 +61,7 @@ def solve(
     """Move a feasible `x` to the minimiser by a primal active-set method."""
     rank = len(x)
     slope, step = scratch[rank], scratch[rank + 1]
-    count = np.intp(0)
+    count = np.intp(0)  # not a literal, for which numba would compile callees again
     for k in range(n_fixed, rank):
         if not gram[k, k] > 0:
             x[k] = 0.0
@@ -70,7 +70,7 @@ def solve(
             count += 1
     at_minimum = count == 0
     for _ in range(10 * rank + 10):
-        entering, steepest = -1, 0.0
+        entering, steepest = np.intp(-1), 0.0
         for k in range(np.uint64(n_fixed), np.uint64(rank)):
             if at_minimum and x[k] > 0:
                 slope[k] = 0.0
@@ -95,7 +95,7 @@ def solve(
                 length, blocking = -x[free[i]] / step[i], i
         if length == 0:  # the entering variable's gradient was rounding error
             return
-        kept = 0
+        kept = np.intp(0)
         for i in range(count):
             k = free[i]
             x[k] = 0.0 if i == blocking else max(x[k] + length * step[i], 0.0)
