@@ -83,6 +83,10 @@ class BaseFactorization(TransformerMixin, BaseEstimator):
             check_is_fitted(self)
         X = validate_gappy(self, X, reset=reset)
         data = prepare(X, entry_weight, for_completion=self._is_completion)
+        if reset:
+            self._root_weight = data.loss_unit / data.unit
+        elif entry_weight is None:  # so that the penalty counts for what it did in fit
+            data.loss_unit *= self._root_weight
         if reset and data.n_observed == 0:
             raise ValueError("X has no observed entry: all are missing or weigh zero.")
         return X, data

@@ -19,7 +19,7 @@ class Momentum:
         if self._objective == math.inf:
             self._objective = objective
             return 0.0  # the first step's length says only how bad the start was
-        if was_kept and objective <= self._objective:
+        if was_kept and objective < self._objective:
             self._share = min(self._ceiling, _GROWTH * self._share)
             self._ceiling = min(1.0, _CEILING_GROWTH * self._ceiling)
         else:

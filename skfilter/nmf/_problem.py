@@ -25,6 +25,8 @@ _Z_BLOCK = 2
 _BISECTIONS = 8
 _MOST_TERMS = 4
 _NEGLIGIBLE_WEIGHT = 1e-14
+_OBJECTIVE_AT_ZERO = 0.5
+_ROUNDING = 1e-6
 _SUFFICIENT_DECREASE = 1e-4
 # The residual, relative to the data, below which the tolerance stops shrinking.
 _SMALLEST_SCALE = 1e-3
@@ -64,7 +66,9 @@ class FactorizationProblem(SplitProblem[Point]):
     def start(self, x0: tuple[Factor, Factor], y0: None) -> Point:
         """Start feasibly, with the multipliers that make Z optimal."""
         P = product(*x0)
-        return Point(x0, P, P, P - self.M, self._penalty(x0))
+        point = Point(x0, P, P, P - self.M, self._penalty(x0))
+        self._first_objective = self.objective(point)
+        return point
 
     def solution(self, point: Point) -> tuple[tuple[Factor, Factor], Sum]:
         """Return the factors and the multipliers."""
@@ -107,8 +111,12 @@ class FactorizationProblem(SplitProblem[Point]):
             curvature = rho * self.data.inner(change, change)
             curvature += view.ridge * np.vdot(step, step)
             if curvature / 2 <= (ARMIJO - 1) * np.vdot(slope, step):
-                factor = view.factor.followed_by(x + step, point.overshoot or 0.0)
-                return self._moved(point, block, factor)
+                if point.overshoot:
+                    factor = view.factor.followed_by(x + step, point.overshoot)
+                    bold = self._moved(point, block, factor)
+                    if self.lagrangian(bold, rho) < self.lagrangian(point, rho):
+                        return bold
+                return self._moved(point, block, Factor(x + step))
         return point
 
     def minimize_block(self, point: Point, block: int, rho: float) -> Point:
@@ -141,8 +149,10 @@ class FactorizationProblem(SplitProblem[Point]):
         self, trial: Point, previous: Point, acceptable: Callable[[Point], bool]
     ) -> Point:
         """Bisect for the least move of Z toward WH that is acceptable (section 5.1)."""
-        worst = self.objective(previous) if self.accelerated else math.inf
-        point = trial if self.objective(trial) < worst else previous
+        is_setback = self.accelerated and self.objective(trial) > self.objective(
+            previous
+        )
+        point = previous if is_setback or self.ruins(trial, previous) else trial
         low, high, best = 0.0, 1.0, point._replace(Z=point.P)
         for _ in range(_BISECTIONS):
             alpha = (low + high) / 2
@@ -168,6 +178,12 @@ class FactorizationProblem(SplitProblem[Point]):
         """Compare the objectives at the two feasible points."""
         decrease = self.objective(previous) - self.objective(trial)
         return self.accelerated and decrease > _SUFFICIENT_DECREASE * eta * eta
+
+    def ruins(self, trial: Point, previous: Point) -> bool:
+        """Refuse a fall far back past the start, or halfway to the KKT point W = H = 0."""
+        before = self.objective(previous)
+        ceiling = min(2 * self._first_objective, (before + _OBJECTIVE_AT_ZERO) / 2)
+        return not self.objective(trial) <= max(before, ceiling) + _ROUNDING
 
     def lower_rho(self, rho: float, eta: float, omega: float) -> float:
         """Head for 1: above it, a step goes only 1 / rho of the way."""

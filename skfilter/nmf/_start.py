@@ -7,6 +7,7 @@ from ._data import Data
 from ._terms import COLUMNS, ROWS
 
 _OVERSAMPLING = 4
+_ROUNDING = 1e-5
 
 
 def starting_factors(
@@ -20,7 +21,7 @@ def starting_factors(
     W, H = _positive_sections(*_leading_triplets(data, rank, random))
     if init != "nndsvd":
         for factor in (W, H):
-            zeros = factor == 0
+            zeros = factor <= _ROUNDING * factor.max()
             fill = factor.mean()
             if init == "nndsvdar":
                 fill *= np.abs(random.standard_normal(zeros.sum())) / 100

@@ -140,25 +140,29 @@ class _Search(Generic[Point]):
         Return the last trial and, if it calls for restoration, the decrease in the
         augmented Lagrangian that led to it.
         """
-        passes = 0
+        passes, ruins = 0, self.problem.ruins
         if may_accelerate and (bold := self.problem.accelerate(point)) is not None:
             passes += 1
             trial = self._measured(self.first_pass(self.problem, bold, rho), rho)
-            if self._keeps(trial, point):
+            if not ruins(trial.point, point) and self._keeps(trial, point):
                 trial.accelerated = True
                 return trial, None
             del bold, trial  # points can be large
-        after = point
+        after, value = point, self.problem.lagrangian(point, rho)
         for j in range(self.max_inner):
             make_pass = self.first_pass if j == 0 else cyclic_minimization
-            before, after = after, make_pass(self.problem, after, rho)
+            after = make_pass(self.problem, after, rho)
             trial = replace(self._measured(after, rho), passes=passes + j + 1)
-            if self._keeps(trial, point):
+            is_ruined = ruins(after, point)
+            if not is_ruined and self._keeps(trial, point):
                 return trial, None
-            if self.seen.needs_restoration(trial.eta, trial.omega, self._tol(point)):
+            decrease = value - self.problem.lagrangian(after, rho)
+            value -= decrease
+            is_stuck = j > 0 and decrease <= 0  # another pass would change nothing
+            errors = trial.eta, trial.omega, self._tol(point)
+            if is_ruined or is_stuck or self.seen.needs_restoration(*errors):
                 break
-        lagrangian = self.problem.lagrangian
-        return trial, lagrangian(before, rho) - lagrangian(after, rho)
+        return trial, decrease
 
     def restore(
         self, trial: Trial[Point], previous: Point, rho: float

@@ -84,6 +84,14 @@ class SplitProblem(ABC, Generic[Point]):
         """
         return False
 
+    def ruins(self, trial: Point, previous: Point) -> bool:
+        """Return whether `trial` must be refused, whatever the filter says.
+
+        The filter never sees the objective, so a wild step that lands near a useless
+        stationary point looks good to it. A refused plain step leads to restoration.
+        """
+        return False
+
     def lower_rho(self, rho: float, eta: float, omega: float) -> float:
         """Return the penalty to use after an iteration that went smoothly."""
         return rho / 2 if omega > _IMBALANCE * max(1.0, rho) * eta else rho

@@ -140,13 +140,13 @@ def test_restoration_moves_z_just_far_enough():
     data, _, _, W, H = instance("dense")
     problem = FactorizationProblem(data, accelerated=False)
     start = problem.start((Factor(W.T.copy()), Factor(H)), None)
-    trial = SCHEMES["cyclic_minimization"](problem, start, 0.1)
-    eta = problem.measure(trial, 0.1)[0]
+    trial = SCHEMES["cyclic_minimization"](problem, start, 1.1)
+    eta = problem.measure(trial, 1.1)[0]
     restored = problem.restore(
-        trial, start, lambda point: problem.measure(point, 0.1)[0] <= 0.3 * eta
+        trial, start, lambda point: problem.measure(point, 1.1)[0] <= 0.3 * eta
     )
     assert restored.factors == trial.factors
-    assert 0.29 * eta < problem.measure(restored, 0.1)[0] <= 0.3 * eta
+    assert 0.29 * eta < problem.measure(restored, 1.1)[0] <= 0.3 * eta
 
 
 def test_the_admm_solver_is_algorithm_one():

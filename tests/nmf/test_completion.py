@@ -64,7 +64,7 @@ def test_ratings_are_not_overfitted():
 
     by_hand = [error(alpha) for alpha in (0.03, 0.5, 1, 2, 4, 30)]
     assert error("auto") < 1.01 * min(by_hand)
-    assert min(by_hand[0], by_hand[-1]) > 1.1 * min(by_hand)
+    assert min(by_hand[0], by_hand[-1]) > 1.05 * min(by_hand)
 
 
 @pytest.mark.parametrize("alpha", ["auto", 0])

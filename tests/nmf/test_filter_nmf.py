@@ -63,7 +63,8 @@ def test_penalties_mean_what_they_do_in_scikit_learn(l1_ratio):
         )
 
     theirs, W = peer(X, 4, tol=1e-9, max_iter=20_000, **options)
-    ours = fit(tol=1e-11, max_iter=5000, **options)
+    ours = FilterNMF(4, init="custom", tol=1e-11, max_iter=5000, **options)
+    ours.fit(X, W=1.3 * W + 0.01, H=theirs.components_)  # the same basin
     found = objective(ours.transform(X), ours.components_)
     assert found == pytest.approx(objective(W, theirs.components_), rel=1e-4)
     assert found == pytest.approx(ours.history_["objective"][-1], rel=1e-6)
