@@ -10,6 +10,9 @@ from scipy import sparse
 from scipy.io import loadmat
 from sklearn.datasets import load_digits, load_sample_image
 
+# Seconds for which the last contender's idle BLAS threads may keep spinning.
+_SETTLE = 0.2
+
 
 def china():
     return load_sample_image("china.jpg") @ [0.299, 0.587, 0.114] / 255
@@ -51,12 +54,15 @@ def arguments(description):
     return parser.parse_args()
 
 
-def median_seconds(run, repeats):
-    """Return the median time of `run`, and its result, after one call to warm up."""
-    time.sleep(0.3)  # lets the last contender's BLAS threads stop spinning
-    result, times = run(), []
+def median_seconds(contenders, repeats):
+    """Return each one's median time, warm. They take turns, so drift hits all alike."""
+    times = [[] for _ in contenders]
     for _ in range(repeats):
-        began = time.perf_counter()
-        run()
-        times.append(time.perf_counter() - began)
-    return statistics.median(times), result
+        for run, record in zip(contenders, times, strict=True):
+            warm_until = time.perf_counter() + _SETTLE
+            while time.perf_counter() < warm_until:
+                run()
+            began = time.perf_counter()
+            run()
+            record.append(time.perf_counter() - began)
+    return [statistics.median(record) for record in times]

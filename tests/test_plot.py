@@ -1,0 +1,53 @@
+import numpy as np
+import pytest
+from matplotlib import pyplot
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.decomposition import PCA
+from sklearn.exceptions import NotFittedError
+
+from skfilter import FilterNMF
+from skfilter.datasets import make_low_rank
+from skfilter.optimize import BlockProblem, filter_admm
+from skfilter.plot import plot_components, plot_convergence, plot_filter
+
+X = make_low_rank(30, 12, 3, noise=0.1, random_state=0).data
+
+
+@pytest.fixture
+def model():
+    yield FilterNMF(3, rho=0.01, random_state=0).fit(X)
+    pyplot.close("all")
+
+
+def test_the_filter_plot_shows_the_entries(model):
+    history = model.history_
+    entries = np.c_[history["eta"], history["omega"]][history["filter_entry"]]
+    assert_array_equal(plot_filter(model).collections[0].get_offsets(), entries)
+
+
+def test_runs_share_axes_and_labels_stay_text(model):
+    result = filter_admm(BlockProblem(np.sum, lambda x: x @ x - 2, [[0], [1]]), [1, -2])
+    axes = plot_convergence(model, label=r"_cost $\oops$")
+    plot_convergence(result, label="circle", axes=axes)
+    axes[0].figure.canvas.draw()
+    assert_array_equal(axes[3].lines[0].get_ydata(), model.history_["rho"])
+    assert len(axes[3].lines[1].get_xdata()) == model.history_["restoration"].sum() > 0
+    labels = [text.get_text() for text in axes[3].get_legend().get_texts()]
+    assert labels == [r"_cost $\oops$", "circle"]
+
+
+def test_components_are_tiled_in_order(model):
+    grid, last = (
+        plot_components(model, (3, 4)).images[0].get_array(),
+        model.components_[2],
+    )
+    assert_allclose(grid[4:, :4], last.reshape(3, 4) / last.max())
+
+
+def test_bad_input_is_named(model):
+    with pytest.raises(ValueError, match="with 12 pixels"):
+        plot_components(model, (5, 5))
+    with pytest.raises(ValueError, match="PCA has no history"):
+        plot_filter(PCA().fit(X))
+    with pytest.raises(NotFittedError):
+        plot_convergence(FilterNMF())
