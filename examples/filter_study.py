@@ -1,6 +1,6 @@
 """Section 5.2 of Baraldi, Leyffer and Wild, on one of scikit-learn's photographs.
 
-The published method, with no acceleration, factors a noisy 225 x 225 image at rank 45
+The filter method, with no acceleration, factors a noisy 225 x 225 image at rank 45
 from a random start, with all of the pixels and with half, and then from every rho
 between 0.001 and 1000. Plain ADMM runs beside it.
 """

@@ -37,8 +37,9 @@ def compress(photo, rank):
     model = FilterNMF(rank, random_state=0).fit(photo)  # compiles, the first time ever
     began = time.perf_counter()
     compressed = model.inverse_transform(model.fit_transform(photo))
+    ratio = photo.size / (rank * sum(photo.shape))
     print(
-        f"Compressed {photo.size / (rank * sum(photo.shape)):.1f} times at rank {rank}: "
+        f"Compressed {ratio:.1f} times at rank {rank}: "
         f"{decibels(compressed, photo):.1f} dB, {model.n_iter_} iterations, "
         f"{time.perf_counter() - began:.2f} s"
     )

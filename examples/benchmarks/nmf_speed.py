@@ -38,7 +38,7 @@ def same_start(X, rank, repeats):
         repeats,
     )
     print(
-        f"  same start: {theirs:.3f} s ({peer.n_iter_} iterations) against {mine:.3f} s "
+        f"  same start: {theirs:.3f} s ({peer.n_iter_} steps) against {mine:.3f} s "
         f"({ours.n_iter_}), {theirs / mine:.1f}x"
     )
     return theirs / mine
@@ -49,12 +49,12 @@ def defaults(X, rank, repeats):
     theirs, mine = median_seconds(
         [lambda: quietly(peer, X), lambda: ours.fit(X)], repeats
     )
-    engine = np.sqrt(2 * ours.history_["objective"][-1])
+    polish = ours.reconstruction_err_ - np.sqrt(2 * ours.history_["objective"][-1])
     print(
         f"  defaults: {theirs:.3f} s against {mine:.3f} s ({ours.n_iter_} iterations, "
         f"converged: {ours.converged_}), {theirs / mine:.1f}x; error "
         f"{ours.reconstruction_err_ / peer.reconstruction_err_ - 1:+.2%}, of which the "
-        f"final solve {(ours.reconstruction_err_ - engine) / peer.reconstruction_err_:+.3%}"
+        f"final solve {polish / peer.reconstruction_err_:+.3%}"
     )
     return theirs / mine
 

@@ -31,12 +31,17 @@ def progress_bar(
 
 
 def warn_unconverged(
-    name: str, outcome: Outcome, n_iter: int, residual: float, tol: float
+    name: str,
+    outcome: Outcome,
+    n_iter: int,
+    residual: float,
+    tol: float,
+    remedy: str | None = None,
 ) -> None:
     """Say why a fit stopped short, how far off it is, and what to change."""
-    remedy = "Raise max_iter or tol."
     if outcome is not Outcome.ITERATION_LIMIT:
         remedy = "Raise rho, or use the default solver."
+    remedy = remedy or "Raise max_iter or tol."
     warnings.warn(
         f"{name} stopped after {n_iter} iterations because {outcome.value}, with a "
         f"residual of {residual:.2g} against tol={tol:.2g}. {remedy}",

@@ -20,13 +20,23 @@ def balance(W: np.ndarray, H: np.ndarray) -> np.ndarray:
 
     Return the column of numbers by which H was multiplied.
     """
+    w_unit, h_unit = float(W.max()) or 1.0, float(H.max()) or 1.0
+    W /= w_unit  # so that the Gram matrices cannot overflow
+    H /= h_unit
     left, right = W @ W.T, H @ H.T
     size = float(np.vdot(left, right)) ** 0.5
-    shrink = 1.0 if size == 0 or 0.5 < size < 2 else size**-0.5
+    scale = (w_unit * h_unit) ** 0.5
+    if not 0.5 < size * w_unit * h_unit < 2:
+        scale = (size or 1.0) ** -0.5
     ratio = np.exp(_log_ratio(left.diagonal(), right.diagonal()))[:, None]
-    W *= shrink / ratio
-    H *= shrink * ratio
-    return shrink * ratio
+    W *= scale / ratio
+    H *= scale * ratio
+    return scale * ratio / h_unit
+
+
+def is_wild(W: np.ndarray, H: np.ndarray) -> bool:
+    """Return whether the factors are out of all proportion to data of norm 1."""
+    return not all(1e-8 < factor.max() < 1e8 for factor in (W, H))
 
 
 def rebalanced(

@@ -15,6 +15,7 @@ from .._base.threads import borrowed_threads
 from .._base.validation import fit_method
 from ._data import Data
 from ._estimator import STARTS, BaseFactorization
+from ._feature_scale import divided, feature_scale
 from ._fold_in import fold_in
 from ._observed import ObservedData
 from ._prepare import sampled
@@ -39,6 +40,10 @@ class NMFCompletion(OneToOneFeatureMixin, BaseFactorization):
         How strongly the rows of W and the columns of H are pulled toward their means,
         in units of the root mean square entry. "auto" holds out some of the observed
         entries to choose it, and then fits them all.
+    scale_features : bool or "auto", default="auto"
+        Whether to divide each feature by the mean size of its nonzero entries, so that
+        none is drowned by the others' units. "auto" does if two differ 30-fold.
+        Predictions are in X's units; errors and scores are then in the scaled ones.
     init : {"nndsvd", "nndsvda", "nndsvdar", "random"}, optional
     rho, solver, scheme, accelerate, tol, max_iter, n_init, n_jobs
         As in :class:`FilterNMF`.
@@ -53,6 +58,7 @@ class NMFCompletion(OneToOneFeatureMixin, BaseFactorization):
         W, for the training rows.
     alpha_ : float
         The strength used.
+    scale_ : ndarray of shape (n_features,) or None
     alpha_path_ : dict of ndarray
         Each `alpha` tried and its held-out root mean squared `error`; empty arrays if
         `alpha` was given.
@@ -78,6 +84,7 @@ class NMFCompletion(OneToOneFeatureMixin, BaseFactorization):
         **BaseFactorization._parameter_constraints,
         "n_components": [Interval(Integral, 1, None, closed="left"), None],
         "alpha": [Interval(Real, 0, None, closed="left"), StrOptions({"auto"})],
+        "scale_features": ["boolean", StrOptions({"auto"})],
         "init": [StrOptions(STARTS), None],
     }
     _is_completion = True
@@ -87,13 +94,14 @@ class NMFCompletion(OneToOneFeatureMixin, BaseFactorization):
         n_components: int | None = None,
         *,
         alpha: float | str = "auto",
+        scale_features: bool | str = "auto",
         rho: float = 1.0,
         solver: str = "filter",
         scheme: str = "cyclic_minimization",
         accelerate: bool = True,
         init: str | None = None,
         tol: float = 1e-4,
-        max_iter: int = 1000,
+        max_iter: int = 3000,
         n_init: int = 1,
         n_jobs: int | None = None,
         warm_start: bool = False,
@@ -102,6 +110,7 @@ class NMFCompletion(OneToOneFeatureMixin, BaseFactorization):
     ) -> None:
         self.n_components = n_components
         self.alpha = alpha
+        self.scale_features = scale_features
         self.rho = rho
         self.solver = solver
         self.scheme = scheme
@@ -191,9 +200,23 @@ class NMFCompletion(OneToOneFeatureMixin, BaseFactorization):
             values[part] = np.einsum("ik,ik->i", W[rows.flat[part]], H[cols.flat[part]])
         return values.reshape(rows.shape)
 
+    def _read(self, X: Any, entry_weight: Any, *, reset: bool) -> tuple[Any, Data]:
+        X, data = super()._read(X, entry_weight, reset=reset)
+        assert isinstance(data, ObservedData)
+        if reset:
+            always = self.scale_features != "auto"
+            self._scale = feature_scale(data, always) if self.scale_features else None
+        return X, data if self._scale is None else divided(data, self._scale)
+
+    @property
+    def scale_(self) -> np.ndarray | None:
+        """What each feature was divided by for the fit; None if none was."""
+        check_is_fitted(self)
+        return self._scale
+
     def _reconstruct(self, data: Data, dtype: Any) -> np.ndarray:
         _require_room(data.shape)
-        W = fold_in(data, self.components_, self._row_penalty()).W
+        W = fold_in(data, self._basis(), self._row_penalty()).W
         return np.asarray(W.astype(dtype) @ self.components_.astype(dtype))
 
 

@@ -44,6 +44,7 @@ class BaseFactorization(TransformerMixin, BaseEstimator):
         "verbose": ["verbose"],
     }
     _is_completion: ClassVar[bool] = False
+    _scale: np.ndarray | None = None  # of each feature, if `_read` divides by one
 
     def score(self, X: Any, y: Any = None, entry_weight: Any = None) -> float:
         """Return minus the mean squared error on hidden entries; higher is better.
@@ -66,13 +67,19 @@ class BaseFactorization(TransformerMixin, BaseEstimator):
         _, data = self._read(X, entry_weight, reset=False)
         if data.n_observed == 0:
             raise ValueError("X has no observed entry to score.")
-        return -held_out_error(data, self.components_, self._row_penalty())
+        return -held_out_error(data, self._basis(), self._row_penalty())
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = tags.input_tags.sparse = True
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
+
+    def _basis(self) -> np.ndarray:
+        """Return the components in the units of what `_read` returns."""
+        return (
+            self.components_ if self._scale is None else self.components_ / self._scale
+        )
 
     def _row_penalty(self) -> Penalty:
         """Return the fitted penalty on W, which is stored as plain values."""
@@ -115,9 +122,7 @@ class BaseFactorization(TransformerMixin, BaseEstimator):
                 f"warm_start needs components of shape {(rank, data.shape[1])}, but "
                 f"the last fit's are {self.components_.shape}. Set warm_start=False."
             )
-        return fold_in(
-            data, self.components_, self._row_penalty()
-        ).W.T, self.components_
+        return fold_in(data, self._basis(), self._row_penalty()).W.T, self._basis()
 
     def _best_run(
         self,
@@ -140,13 +145,20 @@ class BaseFactorization(TransformerMixin, BaseEstimator):
         return min(found, key=lambda run: run.objective)
 
     def _finish(
-        self, data: Data, run: Factorization, penalty: Penalty, dtype: Any
+        self,
+        data: Data,
+        run: Factorization,
+        penalty: Penalty,
+        dtype: Any,
+        remedy: str | None = None,
     ) -> np.ndarray:
         """Set the fitted attributes, and return W as `transform` would find it."""
-        self.components_ = run.H.astype(dtype, copy=False)
+        self.components_ = (
+            run.H if self._scale is None else run.H * self._scale
+        ).astype(dtype, copy=False)
         self.n_components_ = len(run.H)
         self._penalty_on_rows = penalty.l1, penalty.l2, penalty.pull, penalty.centre
-        W, factors = fold_in(data, self.components_, penalty, run)
+        W, factors = fold_in(data, self._basis(), penalty, run)
         residual = data.residual_norm(*factors)
         self.reconstruction_err_ = residual * data.loss_unit
         self.history_, self.rho_ = run.history, run.rho
@@ -155,8 +167,10 @@ class BaseFactorization(TransformerMixin, BaseEstimator):
         name = type(self).__name__
         n_dead = np.count_nonzero(~(W.any(axis=0) & run.H.any(axis=1)))
         if not self.converged_:
-            warn_unconverged(name, run.outcome, self.n_iter_, run.residual, self.tol)
-        elif n_dead and residual > 1e-2 and not self._is_completion:
+            warn_unconverged(
+                name, run.outcome, self.n_iter_, run.residual, self.tol, remedy
+            )
+        if n_dead and residual > 1e-2 and not self._is_completion:
             warnings.warn(
                 f"{n_dead} of {name}'s {len(run.H)} components are unused. Lower the "
                 "penalties or n_components, or check that X is mostly nonnegative.",

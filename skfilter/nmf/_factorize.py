@@ -9,7 +9,7 @@ import numpy as np
 from .._base.progress import progress_bar
 from .._base.threads import borrowed_threads
 from ..optimize import Iteration, Outcome, admm, filter_admm
-from ._balance import balance
+from ._balance import balance, is_wild
 from ._data import Data
 from ._penalty import Penalty
 from ._problem import FactorizationProblem, error_scale
@@ -69,6 +69,8 @@ def factorize(
     else:
         W, H = starting_factors(data, rank, start, np.random.default_rng(seed))
     n_fixed = 0 if fixed is None else len(fixed)
+    if any(penalties) and is_wild(W, H):
+        balance(W, H)
     if fixed is not None:
         H[:n_fixed] = np.divide(fixed, root, dtype=float)
     # omega depends on how each component's size is shared between the factors. The

@@ -36,14 +36,15 @@ class FilterNMF(ClassNamePrefixFeaturesOutMixin, BaseFactorization):
         How the filter solver makes an iteration's first pass over the blocks.
     accelerate : bool, default=True
         Whether the filter solver first tries an extrapolated, inexact pass. False
-        gives the published method, which is far slower.
+        takes the paper's steps, which are far slower.
     init : {"nndsvd", "nndsvda", "nndsvdar", "random", "custom"}, optional
         The start; "custom" takes W and H in `fit`. The default is "nndsvda", or
         "random" if the rank exceeds a dimension of X.
     tol : float, default=1e-4
         Bound on the squared violation and first-order error, relative to the squared
         residual: roughly the share of the objective that another step would remove.
-    max_iter : int, default=1000
+        A residual under a thousandth of X's norm counts as that.
+    max_iter : int, default=3000
     alpha_W : float, default=0.0
         The penalty on W, which is multiplied by `n_features`.
     alpha_H : float or "same", default="same"
@@ -115,7 +116,7 @@ class FilterNMF(ClassNamePrefixFeaturesOutMixin, BaseFactorization):
         accelerate: bool = True,
         init: str | None = None,
         tol: float = 1e-4,
-        max_iter: int = 1000,
+        max_iter: int = 3000,
         alpha_W: float = 0.0,
         alpha_H: float | str = "same",
         l1_ratio: float = 0.0,
@@ -226,7 +227,13 @@ class FilterNMF(ClassNamePrefixFeaturesOutMixin, BaseFactorization):
             for strength in (self.alpha_W * X.shape[1], alpha_H * X.shape[0])
         )
         run = self._best_run(data, rank, start, (on_W, on_H), fixed)
-        return self._finish(data, run, on_W, X.dtype)
+        remedy = None
+        if bool(on_W) != bool(on_H) and fixed is None:
+            remedy = (
+                "A penalty on one factor alone has no minimum, as the other can absorb "
+                "any scale; make alpha_W and alpha_H both positive."
+            )
+        return self._finish(data, run, on_W, X.dtype, remedy)
 
     def _rank_and_start(self, data: Data, W: Any, H: Any) -> tuple[int, Any]:
         n_samples, n_features = data.shape
@@ -236,7 +243,9 @@ class FilterNMF(ClassNamePrefixFeaturesOutMixin, BaseFactorization):
             return len(H), (check_factor(W, "W", (n_samples, len(H))).T, H)
         if W is not None or H is not None:
             raise ValueError("A start needs init='custom' and both W and H.")
-        rank = n_features if rank == "auto" else rank
+        if rank == "auto":
+            is_warm = self.warm_start and hasattr(self, "components_")
+            rank = len(self.components_) if is_warm else n_features
         if warm := self._warm_start(data, rank):
             return rank, warm
         if self.init == "custom":

@@ -28,7 +28,7 @@ class ObservedData(Data):
         self.indptr, self.indices, self.weights = X.indptr, X.indices, None
         self._roots, mean_weight = _UNWEIGHTED, 1.0
         if weights is not None and weights.size:
-            mean_weight = float(weights.mean())
+            mean_weight = float(np.mean(weights / weights.max()) * weights.max())
             self.weights = weights / mean_weight
             self._roots = np.sqrt(self.weights)
         weighted = X.data if self.weights is None else X.data * self._roots

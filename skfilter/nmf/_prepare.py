@@ -32,7 +32,7 @@ def prepare(X: Any, entry_weight: Any = None, *, for_completion: bool) -> Data:
     keep = ~np.isnan(observed.data)
     if weights is not None:
         weights = sampled(weights, observed).astype(float, copy=False)
-        keep &= weights > 0
+        keep &= weights > 0  # false for NaN too
         weights = weights[keep]
     return ObservedData(observed if keep.all() else subset(observed, keep), weights)
 
@@ -95,9 +95,17 @@ def _checked_weights(weights: Any, shape: tuple[int, int]) -> Any:
             f"entry_weight must have X's shape {shape}, or be a dense column or row "
             f"of shape ({shape[0]}, 1) or (1, {shape[1]}); got {found}."
         )
-    weights = check_array(weights, "csr", dtype=float, input_name="entry_weight")
+    if isinstance(weights, np.ma.MaskedArray):
+        weights = weights.filled(0)
+    weights = check_array(
+        weights,
+        "csr",
+        dtype=float,
+        ensure_all_finite="allow-nan",
+        input_name="entry_weight",
+    )
     weights = canonical(weights) if sparse.issparse(weights) else weights
-    if weights.min() < 0:
+    if np.any((weights.data if sparse.issparse(weights) else weights) < 0):
         raise ValueError(
             "entry_weight must be nonnegative; zero marks a missing entry."
         )

@@ -8,7 +8,7 @@ with the blocks W, H and Z. Z and the multipliers y are sums of M and past produ
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -19,11 +19,16 @@ from ._balance import rebalanced
 from ._data import Block, Data
 from ._momentum import Momentum
 from ._penalty import Penalty
+from ._revival import revived
 from ._terms import COLUMNS, ROWS, Factor, Sum, Term, product
 
 _Z_BLOCK = 2
 _BISECTIONS = 8
 _MOST_TERMS = 4
+_REVIVALS = 8
+_WINDOW = 4
+# The objective may fall by this many squared tolerances a step, and count as level.
+_DRIFT = 10.0
 _NEGLIGIBLE_WEIGHT = 1e-14
 _OBJECTIVE_AT_ZERO = 0.5
 _ROUNDING = 1e-6
@@ -61,7 +66,7 @@ class FactorizationProblem(SplitProblem[Point]):
     ) -> None:
         self.data, self.M, self.penalties = data, data.matrix, penalties
         self.n_fixed, self.accelerated = n_fixed, accelerated
-        self._momentum = Momentum()
+        self._momentum, self._revivals_left = Momentum(), _REVIVALS
 
     def start(self, x0: tuple[Factor, Factor], y0: None) -> Point:
         """Start feasibly, with the multipliers that make Z optimal."""
@@ -168,7 +173,14 @@ class FactorizationProblem(SplitProblem[Point]):
         if not self.accelerated:
             return None
         share = self._momentum.next_share(self.objective(point), point.was_accelerated)
-        if factors := rebalanced(point.factors, self.penalties, self.n_fixed):
+        factors = None
+        if self._revivals_left:
+            dead = point.factors, self.M - point.P, self.n_fixed, self._revivals_left
+            factors = revived(self.data, *dead)
+            self._revivals_left -= factors is not None
+        if factors := factors or rebalanced(
+            point.factors, self.penalties, self.n_fixed
+        ):
             (same,) = point.P.weights
             P = Sum({Term(factors, same.entries): 1.0})
             point = point._replace(factors=factors, P=P, penalty=self._penalty(factors))
@@ -177,10 +189,10 @@ class FactorizationProblem(SplitProblem[Point]):
     def improves(self, trial: Point, previous: Point, eta: float) -> bool:
         """Compare the objectives at the two feasible points."""
         decrease = self.objective(previous) - self.objective(trial)
-        return self.accelerated and decrease > _SUFFICIENT_DECREASE * eta * eta
+        return decrease > _SUFFICIENT_DECREASE * eta * eta
 
     def ruins(self, trial: Point, previous: Point) -> bool:
-        """Refuse a fall far back past the start, or halfway to the KKT point W = H = 0."""
+        """Refuse a fall to twice the start, or halfway to the KKT point W = H = 0."""
         before = self.objective(previous)
         ceiling = min(2 * self._first_objective, (before + _OBJECTIVE_AT_ZERO) / 2)
         return not self.objective(trial) <= max(before, ceiling) + _ROUNDING
@@ -188,6 +200,12 @@ class FactorizationProblem(SplitProblem[Point]):
     def lower_rho(self, rho: float, eta: float, omega: float) -> float:
         """Head for 1: above it, a step goes only 1 / rho of the way."""
         return max(1.0, min(rho / 2, math.sqrt(rho)))
+
+    def is_settled(self, objectives: Sequence[float], tol: float) -> bool:
+        """Look at several steps: one is short whenever the momentum has just failed."""
+        recent = objectives[-1 - _WINDOW :]
+        allowed = _DRIFT * (len(recent) - 1) * (tol * error_scale(recent[-1])) ** 2
+        return recent[0] - recent[-1] <= allowed
 
     def error_scale(self, point: Point) -> float:
         """Return the unit of the tolerance."""

@@ -49,6 +49,8 @@ def choose_alpha(
         start = start[0] / root, start[1] / root
     training, held_out = _split(data, np.random.default_rng(seed))
     least_stride, steps = (3, 5) if data.n_observed * rank**2 > _LARGE_JOB else (2, 12)
+    if settings.solver == "filter":  # a stage is too short to correct a poor rho
+        settings = replace(settings, rho=1.0)
     alphas: list[float] = []
     errors: list[float] = []
     best, best_start, best_losses = 0, start, None

@@ -6,7 +6,7 @@ from ._balance import balance
 from ._data import Data
 from ._terms import COLUMNS, ROWS
 
-_OVERSAMPLING = 4
+_OVERSAMPLING = 10
 _ROUNDING = 1e-5
 
 

@@ -138,7 +138,8 @@ class _Search(Generic[Point]):
         """Run lines 3 to 11.
 
         Return the last trial and, if it calls for restoration, the decrease in the
-        augmented Lagrangian that led to it.
+        augmented Lagrangian that led to it. As in the paper's text, only a refused
+        trial is tested for restoration.
         """
         passes, ruins = 0, self.problem.ruins
         if may_accelerate and (bold := self.problem.accelerate(point)) is not None:

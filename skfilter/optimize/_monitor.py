@@ -75,7 +75,7 @@ class Monitor(Generic[Point]):
             self.n_iter,
             *self.problem.solution(point),
             objective=self.problem.objective(point),
-            lagrangian=self.problem.lagrangian(trial.point, rho),
+            lagrangian=self.problem.lagrangian(point, rho),
             eta=trial.eta,
             omega=trial.omega,
             rho=rho,
@@ -94,6 +94,8 @@ class Monitor(Generic[Point]):
     def _converged(self) -> bool:
         """Test (16), in absolute terms and against the errors at the outset."""
         if max(self.eta, self.omega) > self.tol * self.problem.error_scale(self.point):
+            return False
+        if not self.problem.is_settled(self.history["objective"], self.tol):
             return False
         return self.rtol is None or (
             self.eta <= self.rtol * (self.largest_eta or 1.0)

@@ -1,7 +1,7 @@
 """What the ADMM engines need to know of a problem."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, Generic, TypeVar
 
 Point = TypeVar("Point")
@@ -95,6 +95,10 @@ class SplitProblem(ABC, Generic[Point]):
     def lower_rho(self, rho: float, eta: float, omega: float) -> float:
         """Return the penalty to use after an iteration that went smoothly."""
         return rho / 2 if omega > _IMBALANCE * max(1.0, rho) * eta else rho
+
+    def is_settled(self, objectives: Sequence[float], tol: float) -> bool:
+        """Return whether a run that meets `tol` may stop, given its objectives."""
+        return True
 
     def error_scale(self, point: Point) -> float:
         """Return the unit in which the absolute tolerance is read."""

@@ -29,7 +29,7 @@ class Iteration:
     x, multipliers
         The new point. Do not modify them.
     objective, lagrangian : float
-        The objective, and the augmented Lagrangian before the multiplier step.
+        The objective and the augmented Lagrangian there.
     eta, omega : float
         The constraint violation and the first-order error.
     rho : float

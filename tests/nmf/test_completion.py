@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from numpy.linalg import norm
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
+from sklearn.datasets import load_wine
 from sklearn.impute import KNNImputer
 from sklearn.linear_model import LinearRegression
 from sklearn.model_selection import GridSearchCV, cross_val_score
@@ -74,6 +75,25 @@ def test_an_empty_row_or_column_gets_the_mean(alpha):
     filled = fit(data, alpha=alpha).transform(data)
     assert_allclose(filled[0], filled[1:].mean(axis=0), rtol=0.05)
     assert_allclose(filled[:, 0], filled[:, 1:].mean(axis=1), rtol=0.1)
+
+
+def test_features_in_different_units():
+    wine = load_wine().data
+    gaps = np.random.default_rng(0).random(wine.shape) < 0.2
+
+    def error(imputer):
+        filled = imputer.fit_transform(np.where(gaps, np.nan, wine))
+        assert_array_equal(filled[~gaps], wine[~gaps])
+        return norm((filled - wine) / wine.std(axis=0))
+
+    unscaled = NMFCompletion(scale_features=False, random_state=0)
+    assert error(NMFCompletion(random_state=0)) < error(KNNImputer()) < error(unscaled)
+    assert fit().scale_ is None
+    assert fit(scale_features=True).scale_.shape == (40,)
+
+
+def test_a_poor_rho_does_not_change_the_strength():
+    assert fit(rho=1e-10).alpha_ == fit().alpha_
 
 
 def test_new_rows_are_folded_in():

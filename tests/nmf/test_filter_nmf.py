@@ -153,7 +153,15 @@ def test_storage_does_not_matter():
         assert_allclose(fit(form).components_, expected, atol=1e-9)
 
 
-@pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
+@pytest.mark.parametrize(
+    "form",
+    [
+        np.asarray,
+        sparse.csr_array,
+        lambda weights: np.where(weights > 0, weights, np.nan),
+        lambda weights: np.ma.masked_array(np.full(X.shape, 4.0), weights == 0),
+    ],
+)
 def test_zero_weight_is_missing(form):
     gaps = np.isnan(GAPPY)
     model = FilterNMF(4, random_state=0)
@@ -238,6 +246,21 @@ def test_empty_and_zero_rows_get_zero_weights():
     assert not model.transform([[np.nan] * 40, [0] * 40]).any()
     assert not model.transform(np.full((1, 40), np.nan)).any()
     assert fit(np.zeros((5, 4)), 2).reconstruction_err_ == 0
+
+
+@pytest.mark.parametrize("data", [X, GAPPY])
+@pytest.mark.parametrize("alpha", [0, 1e-5])
+@pytest.mark.parametrize("size", [0, 1e-100, 1e100])
+def test_a_dead_or_wild_start_recovers(data, alpha, size):
+    W, H = size * X[:, :4], size * X[:4]
+    H[0] = 0
+    model = FilterNMF(init="custom", alpha_W=alpha).fit(data, W=W, H=H)
+    assert model.reconstruction_err_ < 1.02 * fit(data).reconstruction_err_
+
+
+def test_a_one_sided_penalty_is_blamed():
+    with pytest.warns(ConvergenceWarning, match="one factor alone"):
+        fit(alpha_W=1e-2, alpha_H=0, max_iter=20)
 
 
 def test_dead_components_are_reported():
