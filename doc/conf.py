@@ -1,0 +1,8 @@
+"""Build the manual with ``sphinx-build doc doc/_build``."""
+
+project = "skfilter"
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+exclude_patterns = ["_build"]
+autodoc_typehints = "none"
+napoleon_use_ivar = True
+myst_heading_anchors = 2
