@@ -1,9 +1,9 @@
-"""Short vectors of float64 that stay in registers, for use inside kernels.
+"""Short vectors that stay in registers, for use inside kernels.
 
 numba vectorises a loop over an array but writes its running sums back to memory on
 every pass, which leaves a small matrix product at a fraction of the processor's
-speed. A `lanes` value is an LLVM vector, so it lives in whatever registers the
-processor has. Nothing here checks bounds: callers pad rows to a multiple of `WIDTH`.
+speed. A `lanes` value is an LLVM vector of 64 bytes, so it lives in whatever registers
+the processor has. Arrays are row-major matrices, and nothing here checks bounds.
 """
 
 from typing import Any
@@ -14,46 +14,46 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_jitable, register_model
 
-WIDTH = 8
-_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+WIDTH = 8  # in float64; float32 has twice as many
+_INT = ir.IntType(32)
 
 
 @register_jitable
-def aligned_empty(rows: int, columns: int) -> np.ndarray:
-    """Return an array in which no `load` at a multiple of `WIDTH` spans two lines."""
-    room = np.empty(rows * columns + WIDTH)
-    skip = (WIDTH - np.intp(room.ctypes.data) // 8 % WIDTH) % WIDTH
+def aligned_empty(rows: int, columns: int, dtype: Any = np.float64) -> np.ndarray:
+    """Return an array that starts on a cache line, so no `load` need span two."""
+    room = np.empty(rows * columns + 2 * WIDTH, dtype)
+    skip = -np.intp(room.ctypes.data) % 64 // room.itemsize
     return room[skip : skip + rows * columns].reshape(rows, columns)
 
 
-class _LanesType(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name="skfilter_lanes")
+def _vector(dtype: Any, count: int | None = None) -> Any:
+    element = ir.DoubleType() if dtype == types.float64 else ir.FloatType()
+    return ir.VectorType(element, count or 512 // dtype.bitwidth)
 
 
-_lanes = _LanesType()
+class _Lanes(types.Type):
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        super().__init__(name=f"skfilter_lanes_{dtype}")
 
 
-@register_model(_LanesType)
+@register_model(_Lanes)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _VECTOR)
+        super().__init__(manager, numba_type, _vector(numba_type.dtype))
 
 
-def _is_row_major_matrix(array: Any) -> bool:
-    return (array.dtype, array.ndim, array.layout) == (types.float64, 2, "C")
+def _place(array: Any) -> tuple[Any, Any, Any]:
+    """Return the argument types of an array, a row and a column."""
+    if (array.ndim, array.layout) != (2, "C"):
+        raise TypeError(f"Expected a row-major matrix, got {array}.")
+    return array, types.intp, types.intp
 
 
-def _address(context: Any, builder: Any, array_type: Any, args: Any) -> Any:
-    array = context.make_array(array_type)(context, builder, args[0])
-    item = cgutils.get_item_pointer(context, builder, array_type, array, args[1:3])
-    return builder.bitcast(item, _VECTOR.as_pointer())
-
-
-def _broadcast(builder: Any, scalar: Any) -> Any:
-    index = ir.IntType(32)
-    first = builder.insert_element(_VECTOR(None), scalar, index(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(index, WIDTH)(None))
+def _address(context: Any, builder: Any, kind: Any, args: Any, pointee: Any) -> Any:
+    array = context.make_array(kind)(context, builder, args[0])
+    item = cgutils.get_item_pointer(context, builder, kind, array, args[1:3])
+    return builder.bitcast(item, pointee.as_pointer())
 
 
 def _fused(builder: Any, total: Any, left: Any, right: Any) -> Any:
@@ -62,65 +62,87 @@ def _fused(builder: Any, total: Any, left: Any, right: Any) -> Any:
 
 
 @intrinsic
-def zeros(_: Any) -> Any:
-    """Return `WIDTH` zeros."""
-    return _lanes(), lambda *_: _VECTOR(None)
+def width(_: Any, array: Any) -> Any:
+    """Return the number of lanes for the array's type, as a constant."""
+    count = _vector(array.dtype).count
+    return types.intp(array), lambda context, *_: context.get_constant(
+        types.intp, count
+    )
+
+
+@intrinsic
+def zeros(_: Any, array: Any) -> Any:
+    """Return zeros of the array's type."""
+    return _Lanes(array.dtype)(array), lambda *_: _vector(array.dtype)(None)
 
 
 @intrinsic
 def load(_: Any, array: Any, row: Any, column: Any) -> Any:
-    """Return ``array[row, column:column + WIDTH]``."""
-    if not _is_row_major_matrix(array):
-        return None
+    """Return ``array[row, column:column + width]``."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_address(context, builder, array, args), align=8)
+        address = _address(context, builder, array, args, _vector(array.dtype))
+        return builder.load(address, align=4)
 
-    return _lanes(array, types.intp, types.intp), generate
+    return _Lanes(array.dtype)(*_place(array)), generate
+
+
+@intrinsic
+def store(_: Any, array: Any, row: Any, column: Any, values: Any) -> Any:
+    """Set ``array[row, column:column + width] = values``."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = _address(context, builder, array, args, args[3].type)
+        builder.store(args[3], address, align=4)
+        return context.get_dummy_value()
+
+    return types.void(*_place(array), _Lanes(array.dtype)), generate
+
+
+@intrinsic
+def copy(_: Any, target: Any, i: Any, j: Any, source: Any, k: Any, m: Any) -> Any:
+    """Set ``target[i, j:j + WIDTH] = source[k, m:m + WIDTH]``, converting the type."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        wanted, found = _vector(target.dtype, WIDTH), _vector(source.dtype, WIDTH)
+        values = builder.load(
+            _address(context, builder, source, args[3:], found), align=4
+        )
+        if wanted != found:
+            convert = (
+                builder.fpext if target.dtype == types.float64 else builder.fptrunc
+            )
+            values = convert(values, wanted)
+        builder.store(values, _address(context, builder, target, args, wanted), align=4)
+        return context.get_dummy_value()
+
+    return types.void(*_place(target), *_place(source)), generate
 
 
 @intrinsic
 def item(_: Any, array: Any, row: Any, column: Any) -> Any:
     """Return ``array[row, column]``, without the test for a negative index."""
-    if not _is_row_major_matrix(array):
-        return None
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        address = _address(context, builder, array, args)
-        return builder.load(builder.bitcast(address, ir.DoubleType().as_pointer()))
+        element = _vector(array.dtype).element
+        return builder.load(_address(context, builder, array, args, element))
 
-    return types.float64(array, types.intp, types.intp), generate
+    return array.dtype(*_place(array)), generate
 
 
 @intrinsic
 def prefetch(_: Any, array: Any, row: Any, column: Any) -> Any:
     """Hint that a `load` will follow. A place past the array's end does no harm."""
-    if not _is_row_major_matrix(array):
-        return None
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        byte, flag = ir.IntType(8).as_pointer(), ir.IntType(32)
-        kind = ir.FunctionType(ir.VoidType(), [byte, flag, flag, flag])
+        address = _address(context, builder, array, args, ir.IntType(8))
+        kind = ir.FunctionType(ir.VoidType(), [address.type, _INT, _INT, _INT])
         hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        address = builder.bitcast(_address(context, builder, array, args), byte)
-        for_reading, second_level_cache, as_data = flag(0), flag(2), flag(1)
+        for_reading, second_level_cache, as_data = _INT(0), _INT(2), _INT(1)
         builder.call(hint, [address, for_reading, second_level_cache, as_data])
         return context.get_dummy_value()
 
-    return types.void(array, types.intp, types.intp), generate
-
-
-@intrinsic
-def store(_: Any, array: Any, row: Any, column: Any, values: Any) -> Any:
-    """Set ``array[row, column:column + WIDTH] = values``."""
-    if not _is_row_major_matrix(array):
-        return None
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        builder.store(args[3], _address(context, builder, array, args), align=8)
-        return context.get_dummy_value()
-
-    return types.void(array, types.intp, types.intp, _lanes), generate
+    return types.void(*_place(array)), generate
 
 
 @intrinsic
@@ -128,20 +150,21 @@ def add_scaled(_: Any, total: Any, scale: Any, values: Any) -> Any:
     """Return ``total + scale * values``."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return _fused(builder, args[0], _broadcast(builder, args[1]), args[2])
+        vector = args[0].type
+        first = builder.insert_element(vector(None), args[1], _INT(0))
+        everywhere = ir.VectorType(_INT, vector.count)(None)
+        scales = builder.shuffle_vector(first, first, everywhere)
+        return _fused(builder, args[0], scales, args[2])
 
-    return _lanes(_lanes, types.float64, _lanes), generate
+    return total(total, total.dtype, total), generate
 
 
 @intrinsic
-def positive_part(_: Any, values: Any) -> Any:
-    """Return ``max(values, 0)``."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        positive = builder.fcmp_ordered(">", args[0], _VECTOR(None))
-        return builder.select(positive, args[0], _VECTOR(None))
-
-    return _lanes(_lanes), generate
+def add_product(_: Any, total: Any, left: Any, right: Any) -> Any:
+    """Return ``total + left * right``."""
+    return total(total, total, total), lambda _, builder, __, args: _fused(
+        builder, *args
+    )
 
 
 @intrinsic
@@ -152,30 +175,33 @@ def add_squared_gap(_: Any, total: Any, left: Any, right: Any) -> Any:
         gap = builder.fsub(args[1], args[2])
         return _fused(builder, args[0], gap, gap)
 
-    return _lanes(_lanes, _lanes, _lanes), generate
+    return total(total, total, total), generate
+
+
+@intrinsic
+def positive_part(_: Any, values: Any) -> Any:
+    """Return ``max(values, 0)``."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        zero = args[0].type(None)
+        return builder.select(builder.fcmp_ordered(">", args[0], zero), args[0], zero)
+
+    return values(values), generate
 
 
 @intrinsic
 def summed(_: Any, values: Any) -> Any:
-    """Return the sum of the `WIDTH` values."""
+    """Return the sum of the lanes."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        items = [
-            builder.extract_element(args[0], ir.IntType(32)(i)) for i in range(WIDTH)
-        ]
-        while len(items) > 1:  # pairwise, so that the additions overlap
-            half = len(items) // 2
-            items = [builder.fadd(items[i], items[half + i]) for i in range(half)]
-        return items[0]
+        vector = args[0]
+        while (half := vector.type.count // 2) > 0:
+            masks = [
+                ir.VectorType(_INT, half)([*range(i, i + half)]) for i in (0, half)
+            ]
+            vector = builder.fadd(
+                *(builder.shuffle_vector(vector, vector, m) for m in masks)
+            )
+        return builder.extract_element(vector, _INT(0))
 
-    return types.float64(_lanes), generate
-
-
-@intrinsic
-def add_product(_: Any, total: Any, left: Any, right: Any) -> Any:
-    """Return ``total + left * right``."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return _fused(builder, *args)
-
-    return _lanes(_lanes, _lanes, _lanes), generate
+    return values.dtype(values), generate

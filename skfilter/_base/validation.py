@@ -63,7 +63,9 @@ def canonical(X: Any) -> sparse.csr_array:
 
 def check_factor(array: Any, name: str, shape: tuple[int | None, int | None]) -> Any:
     """Return a finite, nonnegative matrix of `shape`, where None is any size."""
-    array = check_array(array, dtype=FLOATS, input_name=name)
+    is_plain = type(array) is np.ndarray and array.ndim == 2 and array.dtype in FLOATS
+    if not (is_plain and array.size and np.isfinite(array.max())):
+        array = check_array(array, dtype=FLOATS, input_name=name)
     wanted = tuple(
         size or found for size, found in zip(shape, array.shape, strict=True)
     )

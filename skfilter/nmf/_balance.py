@@ -10,9 +10,9 @@ import numpy as np
 from ._penalty import Penalty
 from ._terms import Factor
 
-# Rescaling costs a pass over the factors, so it waits for a logarithm this large.
-_SLACK = 0.35
-_PENALISED_SLACK = 0.01
+# Rescaling costs a pass over the factors, so it waits for this ratio of their sizes.
+_SLACK = 16.0
+_PENALISED_SLACK = 1.04
 
 
 def balance(W: np.ndarray, H: np.ndarray) -> np.ndarray:
@@ -50,9 +50,13 @@ def rebalanced(
         return None
     else:
         sizes = W.gram(W).diagonal(), H.gram(H).diagonal()
+    pairs = zip(sizes[0].tolist(), sizes[1].tolist(), strict=True)
+    most = _PENALISED_SLACK if all(penalties) else _SLACK
+    if all(w <= most * h and h <= most * w for w, h in pairs):
+        return None
     logarithm = _log_ratio(*sizes)
     logarithm[:n_fixed] = 0
-    if np.abs(logarithm).max() < (_PENALISED_SLACK if all(penalties) else _SLACK):
+    if np.abs(logarithm).max() <= np.log(most) / 4:
         return None
     ratio = np.exp(logarithm)[:, None]
     return W.scaled(1 / ratio), H.scaled(ratio)

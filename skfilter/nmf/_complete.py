@@ -1,9 +1,10 @@
 """Data with every entry observed, so that all rows share one Gram matrix."""
 
+import copy
 from abc import abstractmethod
 from collections.abc import Callable
-from functools import lru_cache, partial
-from typing import TypeVar
+from functools import partial
+from typing import Self, TypeVar
 
 import numpy as np
 
@@ -15,22 +16,36 @@ from ._terms import COLUMNS, ROWS, Factor, Sum, Term, product
 
 T = TypeVar("T")
 
-MAX_SWEEPS = 8
+MAX_SWEEPS = 12
 # A sweep that changes a tile by less than this share of the first one's is the last.
-ENOUGH = 0.01
+ENOUGH = 0.004
+# Errors below this, relative to the data, are lost in float32.
+_SINGLE_PRECISION_LIMIT = 3e-6
 # Above this relative size, a residual from traces still has ten digits.
 _TRACE_RESIDUAL = 1e-3
 
 
-@lru_cache(maxsize=1)
-def _upper_triangle(rank: int) -> np.ndarray:
-    return np.tri(rank, dtype=bool).T
+def _precision(block: Block, may_round: bool) -> type[np.floating]:
+    is_moderate = block.ridge + block.shift @ block.shift < 1e12
+    is_safe = may_round and is_moderate and block.partner.is_moderate
+    return np.float32 if is_safe else np.float64
 
 
 class CompleteData(Data):
     """Reduces everything to K x K Gram matrices and the two products with M."""
 
     n_stored: int
+    is_rough = False
+
+    def for_run(self, rank: int, accelerated: bool) -> Self:
+        """Let an accelerated run work in float32, until `resolve` forbids it."""
+        own = copy.copy(self)
+        own.is_rough = accelerated
+        return own
+
+    def resolve(self, error: float) -> None:
+        """Return to float64 before rounding could matter."""
+        self.is_rough = self.is_rough and error > _SINGLE_PRECISION_LIMIT
 
     def data_product(self, side: int, partner: Factor) -> np.ndarray:
         """Return `times` of M. It is computed once for a factor, and is read-only."""
@@ -73,6 +88,7 @@ class CompleteData(Data):
             gram = gram + block.ridge * np.eye(rank)
         values = np.empty_like(old.values)
         new = Factor(values, np.empty_like(values) if share else values)
+        dtype = _precision(block, exact or self.is_rough)
         effort = block.n_fixed, MAX_SWEEPS, ENOUGH, share
         arrays = old.values, old.settled, new.values, new.settled
 
@@ -81,7 +97,8 @@ class CompleteData(Data):
                 (gram, linear, block.shift),
                 np.zeros((padded, 2 * padded)),
             )
-            tiles.sweep(*quadratic, *effort, *arrays, grams, start, stop)
+            mix = np.empty((rank, rank), dtype)
+            tiles.sweep(*quadratic, mix, *effort, *arrays, grams, start, stop)
             if exact:
                 nnls.solve_columns(*quadratic, values, block.n_fixed, start, stop)
             return grams
@@ -91,12 +108,11 @@ class CompleteData(Data):
             parts = self._with_product(block.side, partner, solve, work)
         else:
             task = partial(solve, self.times(target, block.side, partner))
-            parts = spread(task, values.shape[1], work, step=tiles.TILE)
+            parts = spread(task, values.shape[1], work, step=tiles.WIDEST_TILE)
         if not exact:
             grams = sum(parts[1:], parts[0])
-            own = grams[:rank, :rank]
-            new.grams[new.serial] = np.where(_upper_triangle(rank), own, own.T)
-            new.grams[old.serial] = grams[:rank, padded : padded + rank]
+            new.grams[new.serial] = grams[:rank, :rank].copy()
+            new.grams[old.serial] = grams[:rank, padded : padded + rank].copy()
         return new
 
     def _with_product(
@@ -113,7 +129,7 @@ class CompleteData(Data):
         size = self.shape[side]
         if partner.data_product is not None:
             return spread(
-                partial(task, partner.data_product), size, work, step=tiles.TILE
+                partial(task, partner.data_product), size, work, step=tiles.WIDEST_TILE
             )
         out = np.empty((len(partner.values), size))
         multiply = self._multiplier(side, partner, out)
@@ -123,7 +139,7 @@ class CompleteData(Data):
             return task(out, start, stop)
 
         work += 2 * max(len(out), 16) * self.n_stored
-        parts = spread(run, size, work, step=tiles.TILE)
+        parts = spread(run, size, work, step=tiles.WIDEST_TILE)
         partner.data_product = out
         return parts
 
@@ -140,10 +156,12 @@ class CompleteData(Data):
             step = np.minimum(self.gradient(block, misfit), factor.values)
             return float(np.vdot(step, step))
         rank = len(factor.values)
-        mix = np.eye(rank, 2 * rank) * block.ridge
+        mix = np.zeros((rank, 2 * rank), _precision(block, self.is_rough))
         for term in products:
             half = mix[:, :rank] if term.factors[side] is factor else mix[:, rank:]
             half += misfit.weights[term] * block.partner.gram(term.factors[1 - side])
+        if block.ridge:
+            mix[:, :rank] += block.ridge * np.eye(rank)
         arrays = mix, factor.values, (earlier or [factor])[0].values
         rest = misfit.weights.get(self.term, 0.0), block.shift, block.n_fixed
         parts = self._with_product(

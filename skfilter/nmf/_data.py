@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -12,8 +12,7 @@ from ._terms import Factor, Sum, Term
 _ROUNDING = 8 * float(np.finfo(float).eps)
 
 
-@dataclass(frozen=True)
-class Block:
+class Block(NamedTuple):
     """``|product - target|^2 / 2 + ridge |x|^2 / 2 - shift'x``, over one factor.
 
     The first `n_fixed` components of `factor` stay as they are.
@@ -67,8 +66,9 @@ class Data(ABC):
                 young, old = (a, b) if a.serial > b.serial else (b, a)
                 if (value := young.inner_products.get(old.serial)) is None:
                     value = young.inner_products[old.serial] = self._inner(young, old)
-                total += weight_a * weight_b * value
-                size += abs(weight_a * weight_b * value)
+                value *= weight_a * weight_b
+                total += value
+                size += abs(value)
         return 0.0 if abs(total) < _ROUNDING * size else total
 
     def norm(self, matrix: Sum) -> float:
@@ -83,7 +83,7 @@ class Data(ABC):
         slope[: block.n_fixed] = 0
         return slope
 
-    def for_run(self, rank: int) -> "Data":
+    def for_run(self, rank: int, accelerated: bool) -> Self:
         """Return the data as one run of the engine may use it, and change it."""
         return self
 

@@ -62,7 +62,8 @@ def factorize(
 
     The first rows of H are held at `fixed`.
     """
-    data, root = data.for_run(rank), math.sqrt(data.unit)
+    accelerated = settings.accelerate and settings.solver == "filter"
+    data, root = data.for_run(rank, accelerated), math.sqrt(data.unit)
     was_rounded = data.is_rounded
     if isinstance(start, tuple):
         W, H = (np.divide(factor, root, dtype=float, order="C") for factor in start)
@@ -78,7 +79,6 @@ def factorize(
     is_users_scale = isinstance(start, tuple) or n_fixed
     stretch = balance(W, H) if is_users_scale and not any(penalties) else 1.0
     scaled = tuple(penalty.in_units(data.loss_unit, root) for penalty in penalties)
-    accelerated = settings.accelerate and settings.solver == "filter"
     problem = FactorizationProblem(data, scaled, n_fixed, accelerated)
 
     with progress_bar(settings.label, settings.max_iter, settings.verbose) as show:

@@ -3,7 +3,7 @@
 import math
 
 _FIRST = 0.5
-_GROWTH = 1.05
+_GROWTH = 1.03
 _CEILING_GROWTH = 1.01
 _SHRINK = 1.5
 

@@ -20,7 +20,7 @@ from ._data import Block, Data
 from ._momentum import Momentum
 from ._penalty import Penalty
 from ._revival import revived
-from ._terms import COLUMNS, ROWS, Factor, Sum, Term, product
+from ._terms import COLUMNS, ROWS, Factor, Sum, product
 
 _Z_BLOCK = 2
 _BISECTIONS = 8
@@ -81,7 +81,10 @@ class FactorizationProblem(SplitProblem[Point]):
 
     def objective(self, point: Point) -> float:
         """Return the objective at the feasible point Z = WH."""
-        return self.data.norm(point.P - self.M) ** 2 / 2 + point.penalty
+        (term,) = point.P.weights
+        if term.misfit is None:
+            term.misfit = self.data.norm(point.P - self.M)
+        return term.misfit * term.misfit / 2 + point.penalty
 
     def lagrangian(self, point: Point, rho: float) -> float:
         """Return L(W, H, Z, y)."""
@@ -101,6 +104,10 @@ class FactorizationProblem(SplitProblem[Point]):
         omega = math.sqrt(in_factors + abs(self.data.inner(slope, slope)))
         self.data.resolve(min(omega, self.objective(point) / 10))
         return self.data.norm(c), omega
+
+    def measure_start(self, point: Point, rho: float) -> tuple[float, float]:
+        """Let the residual stand for omega, which saves a product with the data."""
+        return 0.0, math.sqrt(2 * self.objective(point))
 
     def descend_block(self, point: Point, block: int, rho: float) -> Point:
         """Backtrack from a unit step; L is quadratic in each block."""
@@ -182,7 +189,7 @@ class FactorizationProblem(SplitProblem[Point]):
             point.factors, self.penalties, self.n_fixed
         ):
             (same,) = point.P.weights
-            P = Sum({Term(factors, same.entries): 1.0})
+            P = Sum({same.refactored(factors): 1.0})
             point = point._replace(factors=factors, P=P, penalty=self._penalty(factors))
         return point._replace(Z=point.P, y=point.P - self.M, overshoot=share)
 
@@ -213,8 +220,12 @@ class FactorizationProblem(SplitProblem[Point]):
 
     def _block(self, point: Point, side: int, rho: float = 1.0) -> Block:
         factor, partner = point.factors[side], point.factors[1 - side]
-        ridge, shift = self.penalties[side].quadratic(factor.values)
         n_fixed = self.n_fixed if side == COLUMNS else 0
+        if not self.penalties[side]:
+            return Block(
+                side, factor, partner, 0.0, np.zeros(len(factor.values)), n_fixed
+            )
+        ridge, shift = self.penalties[side].quadratic(factor.values)
         return Block(side, factor, partner, ridge / rho, shift / rho, n_fixed)
 
     def _moved(self, point: Point, side: int, factor: Factor) -> Point:
@@ -223,8 +234,8 @@ class FactorizationProblem(SplitProblem[Point]):
         return point._replace(factors=factors, P=P, penalty=penalty)
 
     def _penalty(self, factors: tuple[Factor, Factor]) -> float:
-        pairs = zip(self.penalties, factors, strict=True)
-        return sum(penalty.value(factor.values) for penalty, factor in pairs)
+        (on_W, on_H), (W, H) = self.penalties, factors
+        return on_W.value(W.values) + on_H.value(H.values)
 
 
 def error_scale(objective: float) -> float:

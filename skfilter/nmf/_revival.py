@@ -19,7 +19,7 @@ def revived(
     """
     W, H = factors
     sizes = H.gram(H).diagonal()
-    is_dead = (W.gram(W).diagonal() == 0) | (sizes == 0)
+    is_dead = W.gram(W).diagonal() * sizes == 0
     is_dead[:n_fixed] = False
     if not is_dead.any():
         return None

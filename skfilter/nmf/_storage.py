@@ -1,8 +1,8 @@
 """Products with complete data, dense or sparse."""
 
-import copy
 from collections.abc import Callable
 from functools import cached_property, partial
+from typing import Self
 
 import numpy as np
 from scipy import sparse
@@ -12,8 +12,6 @@ from ._complete import CompleteData
 from ._kernels import entries, thin
 from ._terms import ROWS, Factor
 
-# Errors below this, relative to the data, are lost in float32 products.
-_SINGLE_PRECISION_LIMIT = 3e-6
 _FACTOR_COPIES = 11
 # Below this rank a product costs less than the conversion.
 _LEAST_RANK = 8
@@ -29,25 +27,24 @@ class DenseData(CompleteData):
         self._X = self._working = X
         self.n_stored = X.size
 
-    def for_run(self, rank: int) -> "DenseData":
-        """Multiply in float32, at twice the speed, until `resolve` forbids it.
+    def for_run(self, rank: int, accelerated: bool) -> Self:
+        """Take the products in float32 too, at twice the speed.
 
         float64 data takes half its size again for this, so it is left alone if that
         is what would take the fit past one extra copy of the data.
         """
+        own = super().for_run(rank, accelerated)
         held = _FACTOR_COPIES * rank * sum(self.shape) / self.n_stored
         may_copy = rank >= _LEAST_RANK and not 0.5 < held < 1
         is_worthwhile = may_copy or self._X.itemsize == 4
-        if not (is_worthwhile and 1e-15 < self.unit < 1e15):
-            return self
-        rounded = copy.copy(self)
-        rounded._working = self._X.astype(np.float32, copy=False)
-        rounded.is_rounded = True
-        return rounded
+        if accelerated and is_worthwhile and 1e-15 < self.unit < 1e15:
+            own._working, own.is_rounded = self._X.astype("f4", copy=False), True
+        return own
 
     def resolve(self, error: float) -> None:
-        """Return to float64 products before their rounding could matter."""
-        if error < _SINGLE_PRECISION_LIMIT:
+        """Return to float64 before rounding could matter."""
+        super().resolve(error)
+        if not self.is_rough:
             self._working, self.is_rounded = self._X, False
 
     def _multiplier(

@@ -47,6 +47,7 @@ class Factor:
         factor = Factor(self.values * ratio, self.settled * ratio)
         if self.data_product is not None:
             factor.data_product = self.data_product * ratio
+        factor.grams[factor.serial] = self.gram(self) * ratio * ratio.T
         return factor
 
     def retire(self) -> None:
@@ -65,6 +66,12 @@ class Factor:
             )
             self.grams[other.serial] = sum(parts[1:], parts[0])
         return self.grams[other.serial]
+
+    @cached_property
+    def is_moderate(self) -> bool:
+        """Whether the live components' sizes are well within float32's range."""
+        sizes = [size for size in self.gram(self).diagonal().tolist() if size]
+        return min(sizes, default=1) > 1e-12 and max(sizes, default=1) < 1e12
 
     @cached_property
     def vectors(self) -> np.ndarray:
@@ -87,6 +94,13 @@ class Term:
         self.entries = entries
         self.serial = next(_serial_numbers)
         self.inner_products: dict[int, float] = {}
+        self.misfit: float | None = None  # its distance from the data
+
+    def refactored(self, factors: tuple[Factor, ...]) -> "Term":
+        """Return the same matrix, as the product of other factors."""
+        term = Term(factors, self.entries)
+        term.inner_products.update(self.inner_products)
+        return term
 
     def retire(self, keep: tuple[Factor, ...]) -> None:
         """Free what can be computed again, now that a later product has taken over."""
@@ -96,24 +110,29 @@ class Term:
             factor.retire()
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Sum:
     """A linear combination of terms."""
 
     weights: dict[Term, float]
 
-    def __add__(self, other: "Sum") -> "Sum":
-        weights = dict(self.weights)
+    def __add__(self, other: "Sum", sign: float = 1.0) -> "Sum":
+        weights = self.weights.copy()
         for term, weight in other.weights.items():
-            weights[term] = total = weights.get(term, 0.0) + weight
-            if abs(total) <= 1e-14 * abs(weight):  # cancelled, but for rounding
+            if term not in weights:
+                weights[term] = sign * weight
+            elif abs(total := weights[term] + sign * weight) > 1e-14 * abs(weight):
+                weights[term] = total
+            else:  # cancelled, but for rounding
                 del weights[term]
         return Sum(weights)
 
     def __sub__(self, other: "Sum") -> "Sum":
-        return self + -1.0 * other
+        return self.__add__(other, -1.0)
 
     def __rmul__(self, scale: float) -> "Sum":
+        if scale == 1:
+            return self
         return Sum({term: scale * weight for term, weight in self.weights.items()})
 
     def __truediv__(self, scale: float) -> "Sum":

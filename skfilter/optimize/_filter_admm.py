@@ -92,7 +92,7 @@ def filter_admm(
     search = _Search(problem, seen, SCHEMES[scheme], max_inner, tol)
     penalty = PenaltySchedule(rho, max_rho_decreases)
     point = problem.start(x0, y0)
-    trial = Trial(point, *problem.measure(point, rho))
+    trial = Trial(point, *problem.measure_start(point, rho))
     monitor = Monitor(problem, trial, tol, rtol, callback)
     # An empty filter would accept any first step, so a feasible start enters as if
     # its violation were its first-order error.

@@ -68,6 +68,10 @@ class SplitProblem(ABC, Generic[Point]):
         None if neither was found.
         """
 
+    def measure_start(self, point: Point, rho: float) -> tuple[float, float]:
+        """Return the errors that seed the filter and `rtol`; their sizes will do."""
+        return self.measure(point, rho)
+
     def accelerate(self, point: Point) -> Point | None:
         """Return a start for a bolder trial than the plain one, or None.
 

@@ -65,7 +65,7 @@ def test_products_with_the_data(layout, rank, shape):
     X = rng.integers(0, 3, shape).astype(float)
     W, H = rng.random((rank, shape[0])), rng.random((rank, shape[1]))
     exact = prepare(LAYOUTS[layout](X), for_completion=False)
-    for data in (exact, exact.for_run(rank)):
+    for data in (exact, exact.for_run(rank, accelerated=True)):
         rtol = 1e-4 if data.is_rounded else 1e-12
         with borrowed_threads():
             assert_allclose(data.filled()(ROWS, H), H @ X.T / norm(X), rtol=rtol)

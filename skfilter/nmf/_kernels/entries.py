@@ -43,7 +43,7 @@ def multiply(
         count = min(_BATCH, stop - first)
         for r in range(count):
             for c in range(0, vectors.shape[1], lanes.WIDTH):
-                lanes.store(batch, r, c, lanes.zeros())
+                lanes.store(batch, r, c, lanes.zeros(vectors))
             for entry in range(indptr[first + r], indptr[first + r + 1]):
                 j, value = indices[entry], values[entry]
                 ahead = indices[min(entry + _LOOK_AHEAD, len(indices) - 1)]
@@ -70,7 +70,7 @@ def sample_product(
     """Set `out` to the listed entries of ``left @ right.T``."""
     for i in range(start, stop):
         for entry in range(indptr[i], indptr[i + 1]):
-            j, total = indices[entry], lanes.zeros()
+            j, total = indices[entry], lanes.zeros(left)
             ahead = indices[min(entry + _LOOK_AHEAD, len(indices) - 1)]
             for c in range(0, left.shape[1], lanes.WIDTH):
                 lanes.prefetch(right, ahead, c)
@@ -110,7 +110,7 @@ def multiply_both_ways(
     a, b, c = scales[0], scales[1], scales[2]
     for i in range(start, stop):
         for part in range(0, left.shape[1], lanes.WIDTH):
-            total, own = lanes.zeros(), lanes.load(left, i, part)
+            total, own = lanes.zeros(left), lanes.load(left, i, part)
             for e in range(np.uint64(indptr[i]), np.uint64(indptr[i + 1])):
                 value = a * first[e] + b * second[e] + c * third[e]
                 value *= weights[e] if len(weights) else 1.0

@@ -37,7 +37,7 @@ def _newton_step(
         scratch[step, i] = inverse
         for c in range((i + 1) // lanes.WIDTH * lanes.WIDTH, count + 1, lanes.WIDTH):
             pivots = lanes.add_scaled(
-                lanes.zeros(), -inverse, lanes.load(scratch, i, c)
+                lanes.zeros(scratch), -inverse, lanes.load(scratch, i, c)
             )
             for j in range(i + 1, min(c + lanes.WIDTH, count)):
                 row, scale = lanes.load(scratch, j, c), lanes.item(scratch, i, j)

@@ -84,16 +84,18 @@ def solve_rows(
     free, scratch = nnls.work_space(rank)
     for i in range(start, stop):
         for c in range(0, padded, lanes.WIDTH):
-            lanes.store(linear, 0, c, lanes.zeros())
+            lanes.store(linear, 0, c, lanes.zeros(gram))
             for r in range(len(gram)):
-                lanes.store(gram, r, c, lanes.zeros())
+                lanes.store(gram, r, c, lanes.zeros(gram))
         for first in range(indptr[i], indptr[i + 1], _BATCH):
             count = min(_BATCH, indptr[i + 1] - first)
             for e in range(count):
                 root = roots[first + e] if len(roots) else 1.0
                 j, value = indices[first + e], root * target[first + e]
                 for c in range(0, padded, lanes.WIDTH):
-                    v = lanes.add_scaled(lanes.zeros(), root, lanes.load(vectors, j, c))
+                    v = lanes.add_scaled(
+                        lanes.zeros(gram), root, lanes.load(vectors, j, c)
+                    )
                     lanes.store(batch, e, c, v)
                     so_far = lanes.load(linear, 0, c)
                     lanes.store(linear, 0, c, lanes.add_scaled(so_far, value, v))

@@ -21,7 +21,7 @@ def dot_rows(
     last, width = len(vectors) - 1, matrix.shape[1]
     second, third, whole = min(1, last), min(2, last), width - width % lanes.WIDTH
     for i in range(start, stop):
-        a = b = c = d = lanes.zeros()
+        a = b = c = d = lanes.zeros(matrix)
         for j in range(0, whole, lanes.WIDTH):
             x = lanes.load(matrix, i, j)
             lanes.prefetch(matrix, i + 2, j)

@@ -1,7 +1,8 @@
 """Kernels for a K x n factor whose columns share one Gram matrix.
 
 Columns are independent, so they are taken a tile at a time: the tile stays in the
-first-level cache through all its sweeps, and its width fills the vector registers.
+first-level cache through all its sweeps, and a row of it fills four vector registers.
+Factors are float64; a tile has the type of `mix`, and float32 runs twice as fast.
 """
 
 from typing import Any
@@ -11,52 +12,42 @@ import numpy as np
 from ..._base import lanes
 from ..._base.jit import kernel
 
-TILE = 4 * lanes.WIDTH
-_STRIP = 4 * TILE
-_SECOND, _THIRD, _FOURTH = lanes.WIDTH, 2 * lanes.WIDTH, 3 * lanes.WIDTH
+WIDEST_TILE = 8 * lanes.WIDTH
+_STRIP = 2 * WIDEST_TILE
 
 
 @kernel
-def _new_tile(rows: int) -> np.ndarray:
-    return lanes.aligned_empty(rows, np.intp(TILE))
+def _copy(
+    target: np.ndarray, to: int, source: np.ndarray, start: int, count: int, span: int
+) -> None:
+    """Copy `count` columns of the rows they share, then write zeros up to `span`."""
+    whole = count - count % lanes.WIDTH
+    for k in range(min(len(target), len(source))):
+        for c in range(0, whole, lanes.WIDTH):
+            lanes.copy(target, k, to + c, source, k, start + c)
+            # K rows are more streams than the processor follows by itself.
+            lanes.prefetch(source, k, start + c + count)
+            lanes.prefetch(target, k, to + c + count)
+        for c in range(whole, span):
+            target[k, to + c] = source[k, start + c] if c < count else 0.0
 
 
 @kernel
-def _read_tile(tile: np.ndarray, source: np.ndarray, start: int, width: int) -> None:
-    for k in range(len(tile)):
-        if width == TILE:
-            for c in range(0, TILE, lanes.WIDTH):
-                lanes.store(tile, k, c, lanes.load(source, k, start + c))
-                # K rows are more streams than the processor follows by itself.
-                lanes.prefetch(source, k, start + c + TILE)
-        else:
-            for c in range(TILE):
-                tile[k, c] = source[k, start + c] if c < width else 0.0
-
-
-@kernel
-def _write_tile(tile: np.ndarray, target: np.ndarray, start: int, width: int) -> None:
-    for k in range(len(tile)):
-        if width == TILE:
-            for c in range(0, TILE, lanes.WIDTH):
-                lanes.store(target, k, start + c, lanes.load(tile, k, c))
-                lanes.prefetch(target, k, start + c + TILE)
-        else:
-            for c in range(width):
-                target[k, start + c] = tile[k, c]
-
-
-@kernel
-def _mixed_row(base: np.ndarray, mix: np.ndarray, tile: np.ndarray, k: int) -> Any:
-    """Return row k of ``base + mix @ tile``, as four vectors."""
-    a, b = lanes.load(base, k, 0), lanes.load(base, k, _SECOND)
-    c, d = lanes.load(base, k, _THIRD), lanes.load(base, k, _FOURTH)
+def _mixed_row(
+    base: np.ndarray, scale: float, mix: np.ndarray, tile: np.ndarray, k: int
+) -> Any:
+    """Return row k of ``scale * base + mix @ tile``, as four vectors."""
+    n, zero = lanes.width(tile), lanes.zeros(tile)
+    a = lanes.add_scaled(zero, scale, lanes.load(base, k, 0))
+    b = lanes.add_scaled(zero, scale, lanes.load(base, k, n))
+    c = lanes.add_scaled(zero, scale, lanes.load(base, k, 2 * n))
+    d = lanes.add_scaled(zero, scale, lanes.load(base, k, 3 * n))
     for j in range(len(tile)):
         weight = lanes.item(mix, k, j)
         a = lanes.add_scaled(a, weight, lanes.load(tile, j, 0))
-        b = lanes.add_scaled(b, weight, lanes.load(tile, j, _SECOND))
-        c = lanes.add_scaled(c, weight, lanes.load(tile, j, _THIRD))
-        d = lanes.add_scaled(d, weight, lanes.load(tile, j, _FOURTH))
+        b = lanes.add_scaled(b, weight, lanes.load(tile, j, n))
+        c = lanes.add_scaled(c, weight, lanes.load(tile, j, 2 * n))
+        d = lanes.add_scaled(d, weight, lanes.load(tile, j, 3 * n))
     return a, b, c, d
 
 
@@ -65,7 +56,7 @@ def _add_grams(grams: np.ndarray, strip: np.ndarray, width: int) -> None:
     """Add ``strip[:P] @ strip.T`` to `grams`, P x 2P, where it is not symmetric."""
     for i in range(0, len(grams), 2):
         for j in range(i - i % 4, len(strip), 4):
-            a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = lanes.zeros()
+            a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = lanes.zeros(strip)
             for c in range(0, width, lanes.WIDTH):
                 a, b = lanes.load(strip, i, c), lanes.load(strip, i + 1, c)
                 x = lanes.load(strip, j, c)
@@ -78,7 +69,9 @@ def _add_grams(grams: np.ndarray, strip: np.ndarray, width: int) -> None:
                 a3, b3 = lanes.add_product(a3, a, x), lanes.add_product(b3, b, x)
             sums = a0, a1, a2, a3, b0, b1, b2, b3
             for m in range(8):
-                grams[i + m // 4, j + m % 4] += lanes.summed(sums[m])
+                grams[np.uint64(i + m // 4), np.uint64(j + m % 4)] += lanes.summed(
+                    sums[m]
+                )
 
 
 @kernel
@@ -86,6 +79,7 @@ def sweep(
     gram: np.ndarray,
     linear: np.ndarray,
     shift: np.ndarray,
+    mix: np.ndarray,
     n_fixed: int,
     max_sweeps: int,
     enough: float,
@@ -104,55 +98,64 @@ def sweep(
     sweep's squared change is at most `enough` times its first sweep's. While it is in
     the cache, ``new = max(settled + share * (settled - old_settled), 0)`` is written,
     and ``new @ [new; old].T`` added to `grams`, whose halves are padded to fours.
+    `mix` is K x K work space.
     """
-    rank = len(gram)
-    mix, inverse, offset = np.zeros((rank, rank)), np.zeros(rank), np.zeros(rank)
+    rank, n, zero = len(gram), lanes.width(mix), np.intp(0)
+    inverse = np.empty(rank)
     for k in range(rank):
-        if gram[k, k] > 0:
-            inverse[k] = 1 / gram[k, k]
-            offset[k] = shift[k] * inverse[k]
-            for j in range(rank):
-                mix[k, j] = -gram[k, j] * inverse[k] if j != k else 0.0
-        elif shift[k] >= 0:  # the partner is zero: stay, so that it can come back
-            mix[k, k] = 1.0
-    tile, base = _new_tile(rank), _new_tile(rank)
+        reciprocal = 1 / gram[k, k] if gram[k, k] > 0 else 0.0
+        for j in range(rank):
+            mix[k, j] = -gram[k, j] * reciprocal
+        # With a zero partner, stay, so that the partner can come back.
+        inverse[k], mix[k, k] = reciprocal, reciprocal == 0 and shift[k] >= 0
+    tile = lanes.aligned_empty(rank, 4 * n, mix.dtype)
+    base = lanes.aligned_empty(rank, 4 * n, mix.dtype)
     # The odd width keeps the rows from competing for the same cache sets.
-    strip, filled = np.zeros((2 * len(grams), _STRIP + lanes.WIDTH)), np.intp(0)
-    for left in range(start, stop, TILE):
-        width = min(TILE, stop - left)
-        _read_tile(tile, old, left, width)
-        _write_tile(tile, strip[len(grams) :], filled, np.intp(TILE))
-        _read_tile(base, linear, left, width)
+    strip, filled = np.zeros((2 * len(grams), _STRIP + lanes.WIDTH)), zero
+    for left in range(start, stop, 4 * n):
+        count = min(4 * n, stop - left)
+        _copy(tile, zero, old, left, count, 4 * n)
+        _copy(strip[len(grams) :], filled, old, left, count, 4 * n)
+        _copy(base, zero, linear, left, count, 4 * n)
         for k in range(rank):
-            for c in range(width):
-                base[k, c] = base[k, c] * inverse[k] + offset[k]
+            for c in range(count if shift[k] else 0):
+                base[k, c] += shift[k]
         first_change = 0.0
-        for count in range(max_sweeps):
-            gaps = lanes.zeros()
+        for number in range(max_sweeps):
+            gaps = lanes.zeros(tile)
             for k in range(n_fixed, rank):
-                row = _mixed_row(base, mix, tile, k)
+                row = _mixed_row(base, inverse[k], mix, tile, k)
                 for part in range(4):
-                    c = part * lanes.WIDTH
                     x = lanes.positive_part(row[part])
-                    gaps = lanes.add_squared_gap(gaps, x, lanes.load(tile, k, c))
-                    lanes.store(tile, k, c, x)
+                    gaps = lanes.add_squared_gap(gaps, x, lanes.load(tile, k, part * n))
+                    lanes.store(tile, k, part * n, x)
             change = lanes.summed(gaps)
-            if count == 0:
+            if number == 0:
                 first_change = change
             if change <= enough * first_change:
                 break
         if share > 0:
-            _write_tile(tile, settled, left, width)
-            _read_tile(base, old_settled, left, width)
-            for k in range(rank):
-                for c in range(TILE):
-                    tile[k, c] = max(tile[k, c] + share * (tile[k, c] - base[k, c]), 0)
-        _write_tile(tile, new, left, width)
-        _write_tile(tile, strip, filled, np.intp(TILE))
-        filled += TILE
-        if filled == _STRIP or left + TILE >= stop:
+            _copy(settled, left, tile, zero, count, count)
+            _copy(base, zero, old_settled, left, count, 4 * n)
+            for k in range(n_fixed, rank):
+                for c in range(0, 4 * n, n):
+                    x = lanes.load(tile, k, c)
+                    back = lanes.add_scaled(lanes.load(base, k, c), -1.0, x)
+                    lanes.store(
+                        tile,
+                        k,
+                        c,
+                        lanes.positive_part(lanes.add_scaled(x, -share, back)),
+                    )
+        _copy(new, left, tile, zero, count, count)
+        _copy(strip, filled, tile, zero, count, 4 * n)
+        filled += 4 * n
+        if filled == _STRIP or left + count == stop:
             _add_grams(grams, strip, filled)
-            filled = np.intp(0)
+            filled = zero
+    for k in range(rank):
+        for j in range(k):
+            grams[k, j] = grams[j, k]
 
 
 @kernel
@@ -171,21 +174,21 @@ def squared_error(
 
     The gradient is ``mix @ [factor; earlier] + scale * linear - shift``.
     """
-    rank = len(factor)
-    tile, base = _new_tile(2 * rank), _new_tile(rank)
-    total = lanes.zeros()
-    for left in range(start, stop, TILE):
-        width = min(TILE, stop - left)
-        _read_tile(tile[:rank], factor, left, width)
-        _read_tile(tile[rank:], earlier, left, width)
-        _read_tile(base, linear, left, width)
+    rank, n, zero, total = len(factor), lanes.width(mix), np.intp(0), 0.0
+    tile = lanes.aligned_empty(2 * rank, 4 * n, mix.dtype)
+    base = lanes.aligned_empty(rank, 4 * n, mix.dtype)
+    for left in range(start, stop, 4 * n):
+        count, gaps = min(4 * n, stop - left), lanes.zeros(tile)
+        _copy(tile, zero, factor, left, count, 4 * n)
+        _copy(tile[rank:], zero, earlier, left, count, 4 * n)
+        _copy(base, zero, linear, left, count, 4 * n)
         for k in range(n_fixed, rank):
-            for c in range(width):
+            for c in range(count if shift[k] else 0):
                 base[k, c] = scale * base[k, c] - shift[k]
-        for k in range(n_fixed, rank):
-            gradient = _mixed_row(base, mix, tile, k)
+            gradient = _mixed_row(base, 1.0 if shift[k] else scale, mix, tile, k)
             for part in range(4):
-                x = lanes.load(tile, k, part * lanes.WIDTH)
+                x = lanes.load(tile, k, part * n)
                 moved = lanes.positive_part(lanes.add_scaled(x, -1.0, gradient[part]))
-                total = lanes.add_squared_gap(total, moved, x)
-    return lanes.summed(total)
+                gaps = lanes.add_squared_gap(gaps, moved, x)
+        total += lanes.summed(gaps)
+    return total
