@@ -27,11 +27,11 @@ def photographs():
     for name in ("china.jpg", "flower.jpg"):
         photos[f"{name}, channel mean"] = load_sample_image(name).mean(axis=2) / 255
     for name, photo in photos.items():
-        errors = [hidden_errors(photo, 45, 0.5, seed) for seed in range(5)]
+        errors = [hidden_errors(photo, 45, 0.5, seed) for seed in range(3)]
         ours, peer = -20 * np.log10(errors).T
         print(
             f"{name}: {ours.mean():.2f} dB ({ours.min():.2f} to {ours.max():.2f} over "
-            f"5 masks), KNNImputer {peer.mean():.2f}"
+            f"3 masks), KNNImputer {peer.mean():.2f}"
         )
 
 
@@ -49,8 +49,7 @@ def ratings():
     positions = known.row[~test], known.col[~test]
     training = sparse.csr_array((known.data[~test], positions), known.shape)
     for alpha in ("auto", 0.0, 0.5, 1.0, 2.0, 4.0):
-        model = NMFCompletion(15, alpha=alpha, tol=1e-3 if alpha == 0 else 1e-4)
-        model.set_params(random_state=0).fit(training)
+        model = NMFCompletion(15, alpha=alpha, random_state=0).fit(training)
         gaps = (
             model.predict_entries(known.row[test], known.col[test]) - known.data[test]
         )

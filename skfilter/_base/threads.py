@@ -15,7 +15,7 @@ from threadpoolctl import ThreadpoolController
 T = TypeVar("T")
 
 # Floating-point operations that repay waking a thread.
-_WORK_PER_THREAD = 4e6
+_WORK_PER_THREAD = 1.2e7
 
 
 @functools.cache

@@ -45,7 +45,9 @@ class NMFCompletion(OneToOneFeatureMixin, BaseFactorization):
         none is drowned by the others' units. "auto" does if two differ 30-fold.
         Predictions are in X's units; errors and scores are then in the scaled ones.
     init : {"nndsvd", "nndsvda", "nndsvdar", "random"}, optional
-    rho, solver, scheme, accelerate, tol, max_iter, n_init, n_jobs
+    tol : float, default=1e-3
+        As in :class:`FilterNMF`, but looser: predictions settle before the factors do.
+    rho, solver, scheme, accelerate, max_iter, n_init, n_jobs
         As in :class:`FilterNMF`.
     warm_start, random_state, verbose
         As in :class:`FilterNMF`.
@@ -100,7 +102,7 @@ class NMFCompletion(OneToOneFeatureMixin, BaseFactorization):
         scheme: str = "cyclic_minimization",
         accelerate: bool = True,
         init: str | None = None,
-        tol: float = 1e-4,
+        tol: float = 1e-3,
         max_iter: int = 3000,
         n_init: int = 1,
         n_jobs: int | None = None,

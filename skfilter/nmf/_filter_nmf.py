@@ -43,7 +43,7 @@ class FilterNMF(ClassNamePrefixFeaturesOutMixin, BaseFactorization):
     tol : float, default=1e-4
         Bound on the squared violation and first-order error, relative to the squared
         residual: roughly the share of the objective that another step would remove.
-        A residual under a thousandth of X's norm counts as that.
+        A residual under 0.0003 of X's norm counts as that.
     max_iter : int, default=3000
     alpha_W : float, default=0.0
         The penalty on W, which is multiplied by `n_features`.

@@ -13,12 +13,14 @@ class Momentum:
 
     def __init__(self) -> None:
         self._share, self._ceiling, self._objective = _FIRST, 1.0, math.inf
+        self._steps = 0
 
     def next_share(self, objective: float, was_kept: bool) -> float:
         """Return the share to try, given how the last one fared."""
-        if self._objective == math.inf:
+        self._steps += 1
+        if self._steps <= 2:  # these steps' lengths say only how bad the start was
             self._objective = objective
-            return 0.0  # the first step's length says only how bad the start was
+            return 0.0
         if was_kept and objective < self._objective:
             self._share = min(self._ceiling, _GROWTH * self._share)
             self._ceiling = min(1.0, _CEILING_GROWTH * self._ceiling)

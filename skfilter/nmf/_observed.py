@@ -66,7 +66,7 @@ class ObservedData(Data):
             return by_column
 
         # Each thread's own `by_column` must be paid for by its entries.
-        work = self.n_observed * min(20 * left.shape[1], 1e6 / len(right))
+        work = self.n_observed * min(20 * left.shape[1], 3e6 / len(right))
         first, *rest = spread(multiply, len(left), work, offsets=self.indptr)
         return sum(
             entries.squared_error(slope, b.factor.vectors, b.ridge, b.shift, b.n_fixed)

@@ -34,7 +34,7 @@ _OBJECTIVE_AT_ZERO = 0.5
 _ROUNDING = 1e-6
 _SUFFICIENT_DECREASE = 1e-4
 # The residual, relative to the data, below which the tolerance stops shrinking.
-_SMALLEST_SCALE = 1e-3
+_SMALLEST_SCALE = 3e-4
 
 
 class Point(NamedTuple):

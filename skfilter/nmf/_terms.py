@@ -100,6 +100,7 @@ class Term:
         """Return the same matrix, as the product of other factors."""
         term = Term(factors, self.entries)
         term.inner_products.update(self.inner_products)
+        term.inner_products[term.serial] = self.inner_products[self.serial]
         return term
 
     def retire(self, keep: tuple[Factor, ...]) -> None:
