@@ -4,7 +4,6 @@ import warnings
 
 import numpy as np
 from common import arguments, china, median_seconds
-from sklearn.exceptions import ConvergenceWarning
 
 from skfilter import FilterNMF
 
@@ -18,7 +17,7 @@ def sweep(X, repeats):
     for rho, model, taken in zip(RHOS, models, seconds, strict=True):
         plain = FilterNMF(45, rho=rho, solver="admm", max_iter=200, random_state=0)
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ConvergenceWarning)
+            warnings.simplefilter("ignore")  # its failures are printed below
             plain.fit(X)
         print(
             f"  rho {rho:<6g} filter {model.reconstruction_err_ / best - 1:+.2%}, "

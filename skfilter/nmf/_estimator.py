@@ -51,7 +51,8 @@ class BaseFactorization(TransformerMixin, BaseEstimator):
 
         Each fifth of the features is hidden in turn, and predicted from the rest of
         its row. Unlike the reconstruction error, this worsens when the rank is too
-        high. Score rows that were not fitted, as GridSearchCV does.
+        high. Without a penalty, a row's weights may go negative if that predicts
+        better. Score rows that were not fitted, as GridSearchCV does.
 
         Parameters
         ----------
@@ -173,7 +174,8 @@ class BaseFactorization(TransformerMixin, BaseEstimator):
         if n_dead and residual > 1e-2 and not self._is_completion:
             warnings.warn(
                 f"{n_dead} of {name}'s {len(run.H)} components are unused. Lower the "
-                "penalties or n_components, or check that X is mostly nonnegative.",
+                "penalties or n_components, check that X is mostly nonnegative, or, "
+                "with solver='admm', raise rho.",
                 stacklevel=2,
             )
         return np.ascontiguousarray(W, dtype)

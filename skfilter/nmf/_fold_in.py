@@ -52,17 +52,33 @@ def held_out_error(data: Data, H: np.ndarray, penalty: Penalty) -> float:
     The features are dealt into folds, always in the same way so that models compare
     fairly. A zeroed column of H hides that feature from the solve, so nothing is
     copied and sparse data stays sparse.
+
+    With little noise, most of the error comes from rows just outside the cone of H,
+    and spare components, which widen the cone, would look useful. So without a penalty
+    the rows are also fitted with weights of either sign, and the lower error counts.
     """
     fold_of = np.random.default_rng(0).permutation(data.shape[1]) % _N_FOLDS
-    prediction = Sum({})
+    predictions = [Sum({})] * (1 if penalty else 2)
     for fold in np.unique(fold_of):
         hidden = fold_of == fold
-        W = fold_in(data, H * ~hidden, penalty).W
-        size = float(W.max()) or 1.0
-        columns = np.multiply(H * hidden, size / data.unit, dtype=float, order="C")
-        prediction += product(Factor(W.T / size), Factor(columns))
-    error = data.norm(prediction - data.matrix) * data.unit
+        visible = H * ~hidden
+        W, partner = fold_in(data, visible, penalty).factors
+        columns = np.divide(H * hidden, visible.max() or 1, dtype=float, order="C")
+        predictions[0] += product(W, Factor(columns))
+        if not penalty:
+            predictions[1] += product(_signed(data, W, partner), Factor(columns))
+    error = min(data.norm(found - data.matrix) for found in predictions) * data.unit
     return error * (error / data.n_observed)
+
+
+def _signed(data: Data, W: Factor, partner: Factor) -> Factor:
+    """Solve again, with each weight's bound moved down to minus its largest value."""
+    offset = Factor(W.values.max(axis=1, keepdims=True) * np.ones(W.values.shape))
+    block = Block(
+        ROWS, Factor(W.values + offset.values), partner, 0.0, np.zeros(len(W.values))
+    )
+    shifted = data.minimize(block, data.matrix + product(offset, partner))
+    return Factor(shifted.values - offset.values)
 
 
 def _is_well_posed(data: Data, partner: Factor) -> bool:

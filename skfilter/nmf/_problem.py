@@ -204,14 +204,21 @@ class FactorizationProblem(SplitProblem[Point]):
         ceiling = min(2 * self._first_objective, (before + _OBJECTIVE_AT_ZERO) / 2)
         return not self.objective(trial) <= max(before, ceiling) + _ROUNDING
 
-    def lower_rho(self, rho: float, eta: float, omega: float) -> float:
-        """Head for 1: above it, a step goes only 1 / rho of the way."""
+    def suggest_rho(self, rho: float, eta: float, omega: float) -> float:
+        """Head for 1: above it, a step goes only 1 / rho of the way.
+
+        Below it a step overshoots, which on top of the momentum makes it oscillate.
+        """
+        if rho < 1:
+            return min(1.0, 1.5 * rho) if self.accelerated else rho
         return max(1.0, min(rho / 2, math.sqrt(rho)))
 
     def is_settled(self, objectives: Sequence[float], tol: float) -> bool:
         """Look at several steps: one is short whenever the momentum has just failed."""
         recent = objectives[-1 - _WINDOW :]
         allowed = _DRIFT * (len(recent) - 1) * (tol * error_scale(recent[-1])) ** 2
+        if len(objectives) <= _WINDOW + 2:  # the momentum has yet to show its pace
+            allowed /= 20
         return recent[0] - recent[-1] <= allowed
 
     def error_scale(self, point: Point) -> float:

@@ -108,7 +108,7 @@ def filter_admm(
                     return monitor.result(Outcome.RESTORATION_FAILED, rho)
                 trial = restored
             elif trial.passes == 1:
-                penalty.offer(problem.lower_rho(rho, trial.eta, trial.omega))
+                penalty.offer(problem.suggest_rho(rho, trial.eta, trial.omega))
         acceptable = seen.accepts(trial.eta, trial.omega)
         point = problem.update_multipliers(trial.point, rho)  # line 19
         if acceptable and trial.eta > 0:  # lines 20 to 22

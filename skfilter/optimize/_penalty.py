@@ -27,9 +27,10 @@ class PenaltySchedule:
         self._smooth_iterations = 0
 
     def offer(self, rho: float) -> None:
-        """Take a lower rho, after a wait that grows with each restoration."""
+        """Take a higher rho; a lower one after a wait that each restoration lengthens."""
         self._smooth_iterations += 1
         waited = self._smooth_iterations > self._restorations
+        self.rho = max(self.rho, min(rho, _LARGEST_RHO))
         if rho < self.rho and waited and self._decreases_left > 0:
             self.rho = rho
             self._decreases_left -= 1

@@ -96,7 +96,7 @@ class SplitProblem(ABC, Generic[Point]):
         """
         return False
 
-    def lower_rho(self, rho: float, eta: float, omega: float) -> float:
+    def suggest_rho(self, rho: float, eta: float, omega: float) -> float:
         """Return the penalty to use after an iteration that went smoothly."""
         return rho / 2 if omega > _IMBALANCE * max(1.0, rho) * eta else rho
 

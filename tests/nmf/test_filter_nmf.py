@@ -1,3 +1,4 @@
+import itertools
 import tracemalloc
 import warnings
 
@@ -222,9 +223,9 @@ def test_more_starts_find_a_better_minimum_on_any_number_of_jobs():
     assert_allclose(threaded.components_, many.components_, atol=1e-6)
 
 
-@pytest.mark.parametrize("missing", [0, 0.3])
-def test_grid_search_finds_the_planted_rank(missing):
-    data = make_low_rank(200, 60, 6, noise=0.2, missing=missing, random_state=0).data
+@pytest.mark.parametrize(("noise", "missing"), [(0.2, 0), (0.01, 0), (0.2, 0.3)])
+def test_grid_search_finds_the_planted_rank(noise, missing):
+    data = make_low_rank(200, 60, 6, noise=noise, missing=missing, random_state=0).data
     grid = {"n_components": [3, 5, 6, 7, 9, 16]}
     search = GridSearchCV(FilterNMF(random_state=0), grid, cv=3).fit(data)
     assert search.best_params_["n_components"] == 6
@@ -232,13 +233,15 @@ def test_grid_search_finds_the_planted_rank(missing):
 
 @pytest.mark.parametrize("data", [X, GAPPY])
 def test_score_is_the_error_on_hidden_features(data):
-    model, squares = fit(), []
+    model, errors = fit(), []
     H, folds = model.components_, np.random.default_rng(0).permutation(40) % 5
-    for x in data:
-        for fold in range(5):
+    for solve in (nnls, np.linalg.lstsq):
+        squares = []
+        for x, fold in itertools.product(data, range(5)):
             seen = (folds != fold) & ~np.isnan(x)
-            squares += list((nnls(H.T[seen], x[seen])[0] @ H - x)[folds == fold] ** 2)
-    assert model.score(data) == pytest.approx(-np.nanmean(squares))
+            squares += list((solve(H.T[seen], x[seen])[0] @ H - x)[folds == fold] ** 2)
+        errors.append(np.nanmean(squares))
+    assert model.score(data) == pytest.approx(-min(errors))
 
 
 def test_empty_and_zero_rows_get_zero_weights():
