@@ -1,6 +1,6 @@
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from skfilter import FilterNMF, NMFCompletion
+from skfilter import FilterNMF, LRSCClustering, NMFCompletion
 
 
 def expected_failures(estimator):
@@ -11,7 +11,7 @@ def expected_failures(estimator):
 
 
 @parametrize_with_checks(
-    [FilterNMF(), FilterNMF(2), NMFCompletion()],
+    [FilterNMF(), FilterNMF(2), NMFCompletion(), LRSCClustering(2)],
     expected_failed_checks=expected_failures,
 )
 def test_scikit_learn_accepts(estimator, check):

@@ -28,6 +28,7 @@ def run(tmp_path, monkeypatch, capsys):
     [
         (["photo.py"], "dB on the hidden ones", "photo.png"),
         (["filter_study.py", "--size", "40"], "rho 1000", "filter_rho.png"),
+        (["faces.py"], "synthetic", "faces.png"),
         (["digit_parts.py"], "strokes: 9", "digit_parts.png"),
     ],
 )

@@ -19,14 +19,21 @@ def china():
 
 
 def yale(path):
+    """Return the 2414 usable images of Extended Yale B, and who is in each."""
     with np.load(path) as faces:
-        return faces["X"][~faces["bad"]].reshape(-1, 48 * 42) / 255
+        usable = ~faces["bad"]
+        return faces["X"][usable].reshape(-1, 48 * 42) / 255, faces["y"][usable]
+
+
+def some_people(X, y, count, seed):
+    chosen = np.random.default_rng(seed).choice(np.unique(y), count, replace=False)
+    return X[np.isin(y, chosen)], y[np.isin(y, chosen)]
 
 
 # Name: the file under --data, its reader, and the rank.
 FILES = {
     "CBCL": ("nmf/CBCL.mat", lambda path: loadmat(path)["X"].T, 49),
-    "Yale B": ("faces/yaleb_48x42.npz", yale, 40),
+    "Yale B": ("faces/yaleb_48x42.npz", lambda path: yale(path)[0], 40),
     "Jasper": ("hyperspectral/jasperRidge2_R198.mat", lambda p: loadmat(p)["Y"].T, 4),
     "classic": ("nmf/classic.mat", lambda path: loadmat(path)["X"], 20),
 }

@@ -1,6 +1,17 @@
 """Generators of planted problems, and readers of users' files."""
 
+from ._faces import make_lambertian_faces
 from ._image import read_image
+from ._image_folder import read_image_folder
 from ._planted import make_low_rank, make_ratings
+from ._subspaces import make_subspace_benchmark, make_subspaces
 
-__all__ = ["make_low_rank", "make_ratings", "read_image"]
+__all__ = [
+    "make_lambertian_faces",
+    "make_low_rank",
+    "make_ratings",
+    "make_subspace_benchmark",
+    "make_subspaces",
+    "read_image",
+    "read_image_folder",
+]

@@ -41,7 +41,7 @@ def make_low_rank(
     >>> make_low_rank(6, 4, 2, random_state=0).data.shape
     (6, 4)
     """
-    _check_sizes(n_samples=n_samples, n_features=n_features, n_components=n_components)
+    check_sizes(n_samples=n_samples, n_features=n_features, n_components=n_components)
     check_scalar(noise, "noise", Real, min_val=0)
     check_scalar(missing, "missing", Real, min_val=0, max_val=1)
     require_memory(
@@ -94,7 +94,7 @@ def make_ratings(
     >>> make_ratings(50, 40, 300, random_state=0).nnz
     300
     """
-    _check_sizes(
+    check_sizes(
         n_users=n_users, n_items=n_items, n_ratings=n_ratings, n_components=n_components
     )
     check_scalar(n_ratings, "n_ratings", Integral, max_val=n_users * n_items // 2)
@@ -131,6 +131,7 @@ def _uneven_pairs(
     return users.astype(index), items.astype(index)
 
 
-def _check_sizes(**sizes: int) -> None:
+def check_sizes(**sizes: int) -> None:
+    """Raise an error that names the first size which is not a positive integer."""
     for name, size in sizes.items():
         check_scalar(size, name, Integral, min_val=1)

@@ -1,7 +1,13 @@
 import numpy as np
 import pytest
 
-from skfilter.datasets import make_low_rank, make_ratings
+from skfilter.datasets import (
+    make_lambertian_faces,
+    make_low_rank,
+    make_ratings,
+    make_subspace_benchmark,
+    make_subspaces,
+)
 
 
 def test_low_rank():
@@ -27,3 +33,20 @@ def test_impossible_sizes_are_refused():
         make_low_rank(10**7, 10**7)
     with pytest.raises(ValueError, match="n_ratings"):
         make_ratings(3, 3, 9)
+
+
+def test_subspaces():
+    X, y = make_subspaces([2, 4], [10, 20], noise=0, random_state=0)
+    assert [np.linalg.matrix_rank(X[y == label]) for label in (0, 1)] == [2, 4]
+    X, y = make_subspace_benchmark(1, corruption=0.1, random_state=0)
+    clean = make_subspace_benchmark(1, corruption=0, random_state=0)[0]
+    assert list(np.bincount(y)) == [10, 20, 30, 40, 50]
+    assert np.mean(clean != X) == 0.1
+
+
+def test_faces_span_three_dimensions_outside_their_shadows():
+    faces = make_lambertian_faces(1, 12, noise=0, random_state=0)
+    lit = ~faces.shadows.any(axis=0)
+    assert np.linalg.matrix_rank(faces.images[:, lit]) == 3
+    assert np.linalg.matrix_rank(faces.data) > 3
+    assert not faces.images[faces.shadows].any()

@@ -1,0 +1,5 @@
+"""Subspace clustering."""
+
+from ._estimator import LRSCClustering
+
+__all__ = ["LRSCClustering"]

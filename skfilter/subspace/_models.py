@@ -1,0 +1,114 @@
+"""Builds each model's problem from its parameters, and reads off its solution."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ._graph import Coefficients
+from ._penalties import GrossErrors, Nuclear, Outliers, SelfExpression
+from ._problems import Decomposition, Point, Representation
+from ._spectrum import Spectrum
+
+MODELS = {
+    "lrsc",
+    "closed_form",
+    "lrr_l1",
+    "lrr_l21",
+    "robust_pca",
+    "noisy_robust_pca",
+}
+# LRSC treats a residual as a gross error beyond this many times the typical one.
+_GROSS = 3.0
+# In clean data, singular values below this share of the largest are rounding.
+_CLEAN = 1e-5
+
+
+@dataclass(frozen=True)
+class Weights:
+    """The parameters of a model; None where one is not given, or is not used."""
+
+    tau: Any
+    gamma: Any = None
+    alpha: Any = None
+    rho: Any = None
+
+
+class Solution(NamedTuple):
+    """The self-expression matrix, and the two parts of X."""
+
+    coefficients: Coefficients
+    low_rank: np.ndarray
+    sparse: np.ndarray
+
+
+def with_defaults(
+    model: str, given: Weights, X: np.ndarray, values: np.ndarray
+) -> Weights:
+    """Derive the missing weights from tau and the singular `values` of X."""
+    (n, d), tau, threshold = X.shape, given.tau, given.tau**-0.5
+    if model == "lrsc":
+        # At a solution the multipliers are tau times the residual, capped at gamma.
+        residual = np.linalg.norm(np.minimum(values, threshold**4 / values**3))
+        gamma, rho = _GROSS * tau * (residual or 1.0) / math.sqrt(n * d), 7 * tau
+    elif model == "lrr_l1":
+        # These keep, roughly, the directions whose singular values pass the threshold.
+        gamma, rho = 1 / (threshold * (math.sqrt(n) + math.sqrt(d))), 2 * tau
+    elif model == "lrr_l21":
+        gamma, rho = 1 / (threshold * (1 + math.sqrt(n / d))), 2 * tau
+    else:
+        gamma, rho = 1 / math.sqrt(max(n, d)), n * d / (4 * np.abs(X).sum() or 1.0)
+    alpha = None
+    if model == "noisy_robust_pca":
+        alpha = given.alpha or 1 / threshold
+        rho = alpha
+    return replace(given, gamma=given.gamma or gamma, alpha=alpha, rho=given.rho or rho)
+
+
+def share_kept(X: np.ndarray, of_data: Spectrum, tau: float) -> float:
+    """Return the share of the residual's energy that is not gross error.
+
+    Removing the rest shrinks the singular values near the threshold by about as much.
+    """
+    left, values, right = of_data.leading(np.count_nonzero(of_data.values > tau**-0.5))
+    squares = np.square(X - (left * values) @ right.T)
+    mean = float(squares.mean())
+    if len(values) == len(of_data.values) or mean == 0:
+        return 1.0
+    return max(float(np.minimum(squares, _GROSS**2 * mean).mean()) / mean, 0.5)
+
+
+def problem_for(
+    model: str, weights: Weights, X: np.ndarray, of_data: Spectrum
+) -> Decomposition | Representation:
+    """Return the model's problem."""
+    errors = GrossErrors(weights.gamma, weights.alpha or np.inf)
+    if model.startswith("lrr"):
+        on_errors = Outliers(weights.gamma) if model == "lrr_l21" else errors
+        return Representation(X, of_data, on_errors, weights.tau**-0.5)
+    on_rank = SelfExpression(weights.tau) if model == "lrsc" else Nuclear()
+    return Decomposition(X, on_rank, errors)
+
+
+def solution(
+    problem: Decomposition | Representation, point: Point, of_data: Spectrum
+) -> Solution:
+    """Return C in factors, with parts that add up to X but for any dense noise."""
+    values = point.shrunk.values
+    left, _, right = point.shrunk.source.leading(len(values))
+    errors = point.errors
+    if isinstance(problem, Representation):
+        C = Coefficients(left, values, of_data.left @ right)
+        return Solution(C, problem.X - errors, errors)
+    assert isinstance(problem.on_errors, GrossErrors)
+    C = Coefficients(left, problem.on_rank.weights(values), left)
+    return Solution(C, problem.X - errors, problem.on_errors.sparse_part(errors))
+
+
+def closed_form(X: np.ndarray, of_data: Spectrum, tau: float | None) -> Solution:
+    """Return Lemma 6.2.1's solution, for the singular values above the threshold."""
+    floor = tau**-0.5 if tau else _CLEAN * of_data.values.max(initial=0)
+    left, values, right = of_data.leading(np.count_nonzero(of_data.values > floor))
+    C = Coefficients(left, np.ones(len(values)), left)
+    return Solution(C, (left * values) @ right.T, np.zeros(X.shape))

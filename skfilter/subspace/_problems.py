@@ -1,0 +1,161 @@
+"""The models of chapter 6 of the thesis, as two-block problems for plain ADMM.
+
+Rows are samples, so each equation is the thesis's transposed. eta and omega are
+relative to X; omega is the last block's change, which times rho is the dual residual.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.linalg import norm
+
+from ..optimize import SplitProblem
+from ._penalties import GrossErrors, Nuclear, Outliers, SelfExpression
+from ._spectrum import Shrunk, Spectrum, shrink
+
+_SMALLEST_SCALE = 1e-2
+
+
+class Point(NamedTuple):
+    """The blocks, the constraint's value and its multipliers."""
+
+    errors: np.ndarray
+    error_cost: float
+    shrunk: Shrunk
+    free: np.ndarray  # the block that is solved last
+    gap: np.ndarray
+    y: np.ndarray
+    change: float
+
+
+class _TwoBlocks(SplitProblem[Point]):
+    """Both blocks have closed forms, so there is no gradient step or restoration."""
+
+    n_blocks = 2
+
+    def __init__(self, X: np.ndarray, on_errors: GrossErrors | Outliers) -> None:
+        self.X, self.on_errors, self.size = X, on_errors, float(norm(X)) or 1.0
+
+    def solution(self, point: Point) -> tuple[Point, np.ndarray]:
+        return point, point.y
+
+    def objective(self, point: Point) -> float:
+        return point.shrunk.penalty + point.error_cost
+
+    def lagrangian(self, point: Point, rho: float) -> float:
+        quadratic = rho / 2 * np.vdot(point.gap, point.gap) - np.vdot(
+            point.y, point.gap
+        )
+        return self.objective(point) + float(quadratic)
+
+    def measure(self, point: Point, rho: float) -> tuple[float, float]:
+        return float(norm(point.gap)) / self.size, point.change / self.size
+
+    def update_multipliers(self, point: Point, rho: float) -> Point:
+        y = point.gap * -rho
+        y += point.y
+        return point._replace(y=y)
+
+    def error_scale(self, point: Point) -> float:
+        """Return the size of what the model removes, which may be a sliver of X."""
+        removed = max(float(norm(point.errors)), point.shrunk.tail**0.5)
+        return max(removed / self.size, _SMALLEST_SCALE)
+
+    def descend_block(self, point: Point, block: int, rho: float) -> Point:
+        return self.minimize_block(point, block, rho)
+
+    def restore(
+        self, trial: Point, previous: Point, acceptable: Callable[..., Any]
+    ) -> None:
+        return None
+
+
+class Decomposition(_TwoBlocks):
+    """``min penalty(A) + penalty(E)`` subject to ``A + E = X``.
+
+    With Phi on A this is Algorithm 8; with the nuclear norm, (6.37) and (6.39).
+    """
+
+    def __init__(
+        self, X: np.ndarray, on_rank: SelfExpression | Nuclear, on_errors: GrossErrors
+    ) -> None:
+        super().__init__(X, on_errors)
+        self.on_rank = on_rank
+
+    def start(self, x0: Spectrum, y0: None) -> Point:
+        """Start from ``A = X``, whose spectrum is `x0`."""
+        zeros = np.zeros(self.X.shape)
+        shrunk = Shrunk(self.X, self.on_rank.value(x0.values, 0), 0.0, x0, x0.values)
+        return Point(zeros, 0.0, shrunk, self.X, zeros, zeros, self.size)
+
+    def minimize_block(self, point: Point, block: int, rho: float) -> Point:
+        """Take line 3 for E, or line 4 for A: the proof needs them in this order."""
+        target = point.y / rho
+        target += self.X
+        if block == 0:
+            target -= point.free
+            E = self.on_errors.prox(target, rho)
+            return point._replace(errors=E, error_cost=self.on_errors.value(E))
+        target -= point.errors
+        shrunk = shrink(target, self.on_rank, rho, point.shrunk.source)
+        A = shrunk.matrix
+        gap = A - point.free
+        change = float(norm(gap))
+        np.add(A, point.errors, out=gap)
+        gap -= self.X
+        return point._replace(shrunk=shrunk, free=A, gap=gap, change=change)
+
+
+class Representation(_TwoBlocks):
+    """LRR: ``min |C|_* + penalty(E)`` subject to ``C X + E = X``.
+
+    With ``X = U S V'`` the solution is ``C = Z U'``, and Z is n x rank. Its copy J
+    carries the norm, under ``weight (Z - J) = 0``, which is in X's unit like the rest.
+    """
+
+    def __init__(
+        self,
+        X: np.ndarray,
+        of_data: Spectrum,
+        on_errors: GrossErrors | Outliers,
+        weight: float,
+    ) -> None:
+        super().__init__(X, on_errors)
+        self.weight, self.squares = weight, of_data.values**2 + weight**2
+        self.dictionary = (of_data.right * of_data.values).T
+
+    def start(self, x0: Spectrum, y0: None) -> Point:
+        """Start from C = 0. `free` holds ``Z @ [dictionary, weight I]``."""
+        n_samples, rank = x0.left.shape
+        zeros = np.zeros((n_samples, self.X.shape[1] + rank))
+        nothing = Shrunk(
+            np.zeros((n_samples, rank)), 0.0, 0.0, x0.leading(0), np.empty(0)
+        )
+        return Point(
+            self.X,
+            self.on_errors.value(self.X),
+            nothing,
+            zeros,
+            zeros,
+            zeros,
+            self.size,
+        )
+
+    def minimize_block(self, point: Point, block: int, rho: float) -> Point:
+        """Solve for E and J together, or for Z."""
+        d, weight = self.X.shape[1], self.weight
+        if block == 0:
+            shifted = point.free - point.y / rho
+            E = self.on_errors.prox(self.X - shifted[:, :d], rho)
+            copy = shifted[:, d:] / weight
+            J = shrink(copy, Nuclear(), rho * weight**2, point.shrunk.source)
+            return point._replace(
+                errors=E, error_cost=self.on_errors.value(E), shrunk=J
+            )
+        wanted = np.hstack([self.X - point.errors, weight * point.shrunk.matrix])
+        target = wanted + point.y / rho
+        Z = (target[:, :d] @ self.dictionary.T + weight * target[:, d:]) / self.squares
+        free = np.hstack([Z @ self.dictionary, weight * Z])
+        change = float(norm(free - point.free))
+        return point._replace(free=free, gap=free - wanted, change=change)

@@ -1,0 +1,121 @@
+"""Chooses, without labels, which singular values carry the subspaces."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from . import _graph
+from ._penalties import SelfExpression
+from ._spectrum import Spectrum
+
+_GROWTH = 1.3
+_MOST_CANDIDATES = 16
+# With fewer samples a dimension, every sample starts to look unique. The first limits
+# the candidates; the second is taken where none stands out.
+_SAMPLES_PER_DIMENSION = 6, 8
+_LARGEST_SUBSPACE = 40
+# Directions fainter than this share of the first only add chance eigengaps.
+_FAINT = 3e-4
+_CLIFF = 4.0
+_CLEAR_GAP = 0.1
+_DECISIVE_GAP = 0.3
+
+
+class _Candidate(NamedTuple):
+    """The closed form for A = X at one threshold, and its affinity's spectrum."""
+
+    threshold: float
+    coefficients: _graph.Coefficients
+    modes: _graph.Modes
+    gap: float
+
+
+def choose_threshold(
+    of_data: Spectrum, n_clusters: int | None, landmarks: np.ndarray, seed: int
+) -> float:
+    """Return ``tau ** -0.5``.
+
+    The candidate whose affinity has the clearest eigengap wins. If clusters are large
+    enough to estimate covariances, it must also code the samples as briefly as its
+    near rivals do.
+    """
+    values = of_data.values
+    if len(values) == 0:
+        return 1.0
+    least = min(n_clusters or 2, len(values))
+    resolved = int(np.count_nonzero(values > _FAINT * values[0]))
+    most = min(resolved, _LARGEST_SUBSPACE * (n_clusters or resolved))
+    highest, cautious = (
+        max(min(round(len(of_data.left) / share), most), least)
+        for share in _SAMPLES_PER_DIMENSION
+    )
+    sample = of_data._replace(left=of_data.left[landmarks])
+    ranks = {max(round(highest / _GROWTH**i), least) for i in range(_MOST_CANDIDATES)}
+    found: list[_Candidate] = []
+    for rank in sorted(ranks, reverse=True):
+        found.append(_candidate(sample, rank, n_clusters))
+        clearest = max(candidate.gap for candidate in found)
+        if clearest > _CLEAR_GAP and found[-1].gap < clearest / 4:  # well past the peak
+            break
+    if (cliff := _cliff(of_data)) >= least and cliff not in ranks:
+        at_cliff = _candidate(sample, cliff, n_clusters)
+        found += [at_cliff] if at_cliff.gap > _DECISIVE_GAP else []
+    found.sort(key=lambda candidate: -candidate.gap)
+    if found[0].gap <= _CLEAR_GAP:
+        return _threshold(values, cautious)
+    if n_clusters is None or len(landmarks) < n_clusters * highest:
+        return found[0].threshold
+    rivals = [candidate for candidate in found if candidate.gap > found[0].gap / 4]
+    noise = 3 * min(rival.threshold for rival in rivals) / len(of_data.left) ** 0.5
+    points, everyone = sample.left * values / noise, np.arange(len(landmarks))
+
+    def length(rival: _Candidate) -> float:
+        arguments = (
+            rival.coefficients,
+            "cosine",
+            everyone,
+            rival.modes,
+            n_clusters,
+            seed,
+        )
+        return _coding_length(points, _graph.spectral_labels(*arguments))
+
+    return min(rivals, key=length).threshold
+
+
+def _threshold(values: np.ndarray, rank: int) -> float:
+    """Return the first singular value dropped, unless it is far below the last kept."""
+    return float(max(values[rank] if rank < len(values) else 0, values[rank - 1] / 2))
+
+
+def _candidate(sample: Spectrum, rank: int, n_clusters: int | None) -> _Candidate:
+    threshold, left = _threshold(sample.values, rank), sample.left[:, :rank]
+    weights = SelfExpression(threshold**-2).weights(sample.values[:rank])
+    C, everyone = _graph.Coefficients(left, weights, left), np.arange(len(left))
+    modes = _graph.modes(_graph.affinity(C, "cosine", everyone, everyone), n_clusters)
+    count = n_clusters or _graph.clearest_count(modes)
+    return _Candidate(threshold, C, modes, float(_graph.separation(modes)[count - 1]))
+
+
+def _cliff(of_data: Spectrum) -> int:
+    """Return the rank of nearly clean data, where its spectrum drops; else 0."""
+    values = of_data.values
+    if len(values) < min(len(of_data.left), len(of_data.right)):
+        return len(values)
+    drops = np.flatnonzero(values[:-1] > _CLIFF * values[1:])
+    return int(drops[-1]) + 1 if drops.size else 0
+
+
+def _coding_length(points: np.ndarray, labels: np.ndarray) -> float:
+    """Return the cost of coding each cluster as a Gaussian, to within unit noise.
+
+    After Ma, Derksen, Hong and Wright (2007).
+    """
+    total = 0.0
+    for label in np.unique(labels):
+        members = points[labels == label]
+        count, width = members.shape
+        gram = members @ members.T if count < width else members.T @ members
+        volume = np.linalg.slogdet(np.eye(len(gram)) + gram / count)[1]
+        total += (count + width) / 2 * volume - count * np.log(count / len(points))
+    return total
