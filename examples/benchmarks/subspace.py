@@ -57,9 +57,7 @@ def faces(X, y):
         X, y, test_size=0.2, random_state=0, stratify=y
     )
     fitted = report("Four fifths of Yale B", [(X, y)])
-    print(
-        f"  predict on the rest: {clustering_accuracy(y_test, fitted.predict(X_test)):.2%}"
-    )
+    print(f"  predict: {clustering_accuracy(y_test, fitted.predict(X_test)):.2%}")
 
 
 def closed_form(n_clusters, **options):

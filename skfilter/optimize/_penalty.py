@@ -27,7 +27,7 @@ class PenaltySchedule:
         self._smooth_iterations = 0
 
     def offer(self, rho: float) -> None:
-        """Take a higher rho; a lower one after a wait that each restoration lengthens."""
+        """Take a higher rho, or a lower after a wait that restorations lengthen."""
         self._smooth_iterations += 1
         waited = self._smooth_iterations > self._restorations
         self.rho = max(self.rho, min(rho, _LARGEST_RHO))

@@ -5,6 +5,7 @@ from numbers import Integral, Real
 from typing import Any, ClassVar, Self
 
 import numpy as np
+from scipy.stats import entropy
 from sklearn.base import (
     BaseEstimator,
     ClassNamePrefixFeaturesOutMixin,
@@ -180,7 +181,7 @@ class LRSCClustering(
         found = _graph.modes(self.affinity_matrix_, wanted)
         count = wanted or _graph.clearest_count(found)
         labels = _graph.spectral_labels(C, self.affinity, landmarks, found, count, seed)
-        self.labels_ = self._tidy(labels, directions.any(axis=1), count)
+        self.labels_ = self._tidy(labels, np.asarray(directions.any(axis=1)), count)
         cutoff = _bases.choose_cutoff(directions, self.labels_, seed)
         bases = _bases.fit_bases(directions, self.labels_, cutoff)
         self.bases_ = [basis.astype(X.dtype) for basis in bases]
@@ -205,12 +206,14 @@ class LRSCClustering(
         """Return how clearly held-out samples belong to one subspace, from 0 to 1.
 
         It is the mean of one minus the ratio of a sample's distances to the nearest
-        subspace and to the next. It needs no labels, and ignores `y`.
+        subspace and to the next, times the evenness (relative entropy) of the fitted
+        clusters' sizes, without which one cluster of everything would win. It needs no
+        labels, and ignores `y`.
         """
         directions = self._read(X)[1]
         origin = np.empty((0, self.n_features_in_))  # the rival of a lone cluster
         found = np.sort(_bases.distances(directions, [*self.bases_, origin]), axis=1)
-        return float(_bases.margins(found[:, 0], found[:, 1]).mean())
+        return float(_bases.margins(found[:, 0], found[:, 1]).mean() * self._evenness)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -261,10 +264,12 @@ class LRSCClustering(
     def _tidy(
         self, labels: np.ndarray, is_nonzero: np.ndarray, count: int
     ) -> np.ndarray:
-        """Number the clusters that exist; zero samples join the first."""
+        """Renumber the clusters that exist; zero samples join the first."""
         tidy = np.zeros(len(labels), np.intp)
         tidy[is_nonzero] = np.unique(labels[is_nonzero], return_inverse=True)[1]
         self.n_clusters_ = int(tidy.max()) + 1
+        spread = entropy(np.bincount(tidy))
+        self._evenness = float(spread / np.log(count)) if count > 1 else 1.0
         if self.n_clusters_ < count or (self.rank_ < count > 1):
             warnings.warn(
                 f"{count} clusters were sought, and {self.n_clusters_} found in "

@@ -94,6 +94,7 @@ def spectral_labels(
     found: Modes,
     n_clusters: int,
     seed: int,
+    n_init: int = 20,
 ) -> np.ndarray:
     """Run k-means on the landmarks' embedding, and extend it to the other samples."""
     vectors = found.vectors[:, :n_clusters]
@@ -106,7 +107,7 @@ def spectral_labels(
         rows = others[start : start + step]
         embedding[rows] = affinity(C, kind, rows, landmarks) @ extension
     embedding = unit_rows(embedding)
-    means = KMeans(n_clusters, n_init=20, random_state=seed)
+    means = KMeans(n_clusters, n_init=n_init, random_state=seed)
     with warnings.catch_warnings():  # the estimator reports too few clusters itself
         warnings.simplefilter("ignore", ConvergenceWarning)
         return np.asarray(means.fit(embedding[landmarks]).predict(embedding))

@@ -71,7 +71,7 @@ def share_kept(X: np.ndarray, of_data: Spectrum, tau: float) -> float:
 
     Removing the rest shrinks the singular values near the threshold by about as much.
     """
-    left, values, right = of_data.leading(np.count_nonzero(of_data.values > tau**-0.5))
+    left, values, right = of_data.above(tau**-0.5)
     squares = np.square(X - (left * values) @ right.T)
     mean = float(squares.mean())
     if len(values) == len(of_data.values) or mean == 0:
@@ -109,6 +109,6 @@ def solution(
 def closed_form(X: np.ndarray, of_data: Spectrum, tau: float | None) -> Solution:
     """Return Lemma 6.2.1's solution, for the singular values above the threshold."""
     floor = tau**-0.5 if tau else _CLEAN * of_data.values.max(initial=0)
-    left, values, right = of_data.leading(np.count_nonzero(of_data.values > floor))
+    left, values, right = of_data.above(floor)
     C = Coefficients(left, np.ones(len(values)), left)
     return Solution(C, (left * values) @ right.T, np.zeros(X.shape))

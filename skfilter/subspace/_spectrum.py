@@ -19,6 +19,10 @@ class Spectrum(NamedTuple):
     values: np.ndarray
     right: np.ndarray
 
+    def above(self, floor: float) -> "Spectrum":
+        """Return the triplets whose values exceed `floor`."""
+        return self.leading(int(np.count_nonzero(self.values > floor)))
+
     def leading(self, count: int) -> "Spectrum":
         """Return the first `count` triplets."""
         return Spectrum(
@@ -74,7 +78,7 @@ def shrink(
     """
     floor, ratio = penalty.linear_part(rho)
     found = spectrum(matrix, floor, near)
-    left, before, right = found.leading(np.count_nonzero(found.values > floor))
+    left, before, right = found.above(floor)
     after = penalty.prox(before, rho)
     tail = max(float(np.linalg.norm(matrix)) ** 2 - before @ before, 0) * ratio**2
     matrix *= ratio

@@ -19,6 +19,7 @@ _FAINT = 3e-4
 _CLIFF = 4.0
 _CLEAR_GAP = 0.1
 _DECISIVE_GAP = 0.3
+_PERFECT_GAP = 0.95
 
 
 class _Candidate(NamedTuple):
@@ -63,6 +64,10 @@ def choose_threshold(
     found.sort(key=lambda candidate: -candidate.gap)
     if found[0].gap <= _CLEAR_GAP:
         return _threshold(values, cautious)
+    if found[0].gap > _PERFECT_GAP and found[0].threshold == _threshold(
+        values, cliff or 1
+    ):
+        return found[0].threshold
     if n_clusters is None or len(landmarks) < n_clusters * highest:
         return found[0].threshold
     rivals = [candidate for candidate in found if candidate.gap > found[0].gap / 4]
@@ -78,19 +83,21 @@ def choose_threshold(
             n_clusters,
             seed,
         )
-        return _coding_length(points, _graph.spectral_labels(*arguments))
+        return _coding_length(points, _graph.spectral_labels(*arguments, n_init=3))
 
     return min(rivals, key=length).threshold
 
 
 def _threshold(values: np.ndarray, rank: int) -> float:
     """Return the first singular value dropped, unless it is far below the last kept."""
+    rank = int(np.count_nonzero(values > (1 - 1e-6) * values[rank - 1]))  # keep ties
     return float(max(values[rank] if rank < len(values) else 0, values[rank - 1] / 2))
 
 
 def _candidate(sample: Spectrum, rank: int, n_clusters: int | None) -> _Candidate:
-    threshold, left = _threshold(sample.values, rank), sample.left[:, :rank]
-    weights = SelfExpression(threshold**-2).weights(sample.values[:rank])
+    threshold = _threshold(sample.values, rank)
+    left, values, _ = sample.above(threshold)
+    weights = SelfExpression(threshold**-2).weights(values)
     C, everyone = _graph.Coefficients(left, weights, left), np.arange(len(left))
     modes = _graph.modes(_graph.affinity(C, "cosine", everyone, everyone), n_clusters)
     count = n_clusters or _graph.clearest_count(modes)

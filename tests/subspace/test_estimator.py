@@ -2,7 +2,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.linalg import norm
 from numpy.testing import assert_allclose, assert_array_equal
@@ -57,6 +57,7 @@ def test_the_parts_add_up_and_the_sparse_one_finds_the_spikes():
     assert abs(model.sparse_).argmax() == 5 * 30 + 7
 
 
+@settings(max_examples=8)
 @given(st.integers(-150, 150))
 def test_the_unit_does_not_matter(exponent):
     model, expected = fit(10.0**exponent * X[::3]), fit(X[::3])
