@@ -8,7 +8,7 @@ from ._spectrum import spectrum
 _CUTOFFS = 2.0 ** -np.arange(1, 10.5, 0.5)
 _ENOUGH_SAMPLES = 5000
 # The share of the best margin that is given up for smaller bases.
-_SLACK = 0.1
+_SLACK = 0.15
 
 
 def distances(X: np.ndarray, bases: list[np.ndarray]) -> np.ndarray:
@@ -24,11 +24,20 @@ def margins(own: np.ndarray, other: np.ndarray) -> np.ndarray:
 
 
 def fit_bases(X: np.ndarray, labels: np.ndarray, cutoff: float) -> list[np.ndarray]:
-    """Return each cluster's principal directions down to `cutoff`, as rows."""
-    bases = []
-    for label in range(labels.max() + 1):
-        sizes, directions = _principal(X[labels == label])
-        bases.append(directions[: _dimension(sizes, cutoff)].copy())
+    """Return each cluster's principal directions down to `cutoff`, as rows.
+
+    A large basis is near everything, and impure clusters have the largest. So one may
+    exceed the median dimension only where its spectrum clearly drops.
+    """
+    found = [_principal(X[labels == label]) for label in range(labels.max() + 1)]
+    dimensions = [_dimension(sizes, cutoff) for sizes, _ in found]
+    typical, bases = int(np.ceil(np.median(dimensions))), []
+    for (sizes, directions), dimension in zip(found, dimensions, strict=True):
+        last, following = np.r_[0, sizes, 0][dimension : dimension + 2]
+        is_clear = following < last / 1.5
+        bases.append(
+            directions[: dimension if is_clear else min(dimension, typical)].copy()
+        )
     return bases
 
 

@@ -50,8 +50,11 @@ def with_defaults(
     (n, d), tau, threshold = X.shape, given.tau, given.tau**-0.5
     if model == "lrsc":
         # At a solution the multipliers are tau times the residual, capped at gamma.
-        residual = np.linalg.norm(np.minimum(values, threshold**4 / values**3))
-        gamma, rho = _GROSS * tau * (residual or 1.0) / math.sqrt(n * d), 7 * tau
+        residual = math.hypot(
+            *np.minimum(values, threshold * (threshold / values) ** 3)
+        )
+        residual = max(residual, threshold)  # or clean data would shed whole directions
+        gamma, rho = _GROSS * tau * residual / math.sqrt(n * d), 7 * tau
     elif model == "lrr_l1":
         # These keep, roughly, the directions whose singular values pass the threshold.
         gamma, rho = 1 / (threshold * (math.sqrt(n) + math.sqrt(d))), 2 * tau

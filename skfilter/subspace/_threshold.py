@@ -68,7 +68,7 @@ def choose_threshold(
         values, cliff or 1
     ):
         return found[0].threshold
-    if n_clusters is None or len(landmarks) < n_clusters * highest:
+    if n_clusters is None or len(landmarks) < n_clusters * resolved:
         return found[0].threshold
     rivals = [candidate for candidate in found if candidate.gap > found[0].gap / 4]
     noise = 3 * min(rival.threshold for rival in rivals) / len(of_data.left) ** 0.5
