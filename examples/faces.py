@@ -2,6 +2,7 @@
 
 import argparse
 import time
+from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -61,6 +62,8 @@ def main():
     parser.add_argument("--people", type=int, help="default: counted, or estimated")
     parser.add_argument("--output", default="faces.png")
     options = parser.parse_args()
+    if not Path(options.output).parent.is_dir():
+        parser.error(f"The folder of {options.output} does not exist.")
     try:
         if options.folder is None:
             faces = make_lambertian_faces(shape=SHAPE, random_state=0)

@@ -1,4 +1,4 @@
-"""Tables 6.2, 6.4 and 6.6 of the LRSC-ADMM thesis, with its parameters and affinity.
+"""Tables 6.2, 6.4 and 6.6 of Hao Jiang's 2016 thesis, with its parameters and affinity.
 
 --repeats is the number of trials a synthetic cell; faces get fewer.
 """
@@ -75,7 +75,7 @@ def main():
         return print("Faces: skipped, as there is no --data")
     X, y = yale(options.data / "faces/yaleb_48x42.npz")
     for column, count in enumerate((2, 10, 20, 38)):
-        trials = max(1, options.repeats // (count * 5 // 2))
+        trials = max(1, options.repeats // count) if count < 38 else 1
         problems = [some_people(X, y, count, seed) for seed in range(trials)]
         for model, (published, *weights) in FACES.items():
             found = cell(problems, model, published[column], *weights)

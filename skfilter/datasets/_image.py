@@ -1,15 +1,25 @@
 """Reads a photograph."""
 
 import os
+import struct
 from typing import IO
 
 import numpy as np
-from PIL import Image, ImageOps, UnidentifiedImageError
+from PIL import Image, UnidentifiedImageError
 
 from .._base.memory import require_memory
 
 # The weights of ITU-R BT.601, which Pillow uses too.
 _LUMA = np.array([0.299, 0.587, 0.114])
+_TURNS = {
+    2: Image.Transpose.FLIP_LEFT_RIGHT,
+    3: Image.Transpose.ROTATE_180,
+    4: Image.Transpose.FLIP_TOP_BOTTOM,
+    5: Image.Transpose.TRANSPOSE,
+    6: Image.Transpose.ROTATE_270,
+    7: Image.Transpose.TRANSVERSE,
+    8: Image.Transpose.ROTATE_90,
+}
 
 
 def read_image(
@@ -47,7 +57,9 @@ def read_image(
                 f"An image of {image.width} x {image.height} pixels",
                 "Shrink it first.",
             )
-            pixels = _pixels(ImageOps.exif_transpose(image))
+            image.load()  # turns a TIFF itself
+            turn = _TURNS.get(orientation(image))
+            pixels = _pixels(image if turn is None else image.transpose(turn))
     except UnidentifiedImageError as error:
         raise ValueError(f"{path} is not an image in a format Pillow reads.") from error
     except Image.DecompressionBombError as error:
@@ -59,6 +71,15 @@ def read_image(
     if color:
         return pixels if pixels.ndim == 3 else np.dstack([pixels] * 3)
     return pixels if pixels.ndim == 2 else np.minimum(pixels @ _LUMA, 1.0)
+
+
+def orientation(image: Image.Image) -> int:
+    """Return the EXIF orientation; upright if damaged, where `exif_transpose` fails."""
+    try:
+        value = image.getexif().get(0x0112, 1)
+    except (struct.error, SyntaxError, ValueError):
+        return 1
+    return value if isinstance(value, int) else 1
 
 
 def _pixels(image: Image.Image) -> np.ndarray:

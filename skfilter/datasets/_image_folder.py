@@ -11,7 +11,7 @@ from PIL import Image
 from sklearn.utils import Bunch
 
 from .._base.memory import require_memory
-from ._image import read_image
+from ._image import orientation, read_image
 from ._planted import check_sizes
 
 _NAMED_IN_WARNING = 10
@@ -43,12 +43,17 @@ def read_image_folder(
     if not root.is_dir():
         raise NotADirectoryError(f"{root} is not a folder.")
     if shape is not None:
-        height, width = shape
+        if np.shape(shape) != (2,):
+            raise ValueError(f"shape must be (height, width), got {shape!r}.")
+        shape = height, width = shape[0], shape[1]
         check_sizes(height=height, width=width)
     skipped: dict[str, str] = {}
     shapes = _survey(root, skipped)
     loose = [name for name in shapes if "/" not in name]
-    is_flat = 2 * len(loose) > len(shapes)
+    tops = {name.split("/")[0] for name in shapes if "/" in name}
+    is_flat = 2 * len(loose) > len(shapes) or (len(tops) == 1 and len(loose) > 1)
+    # An unpacked archive often has one more folder around the classes.
+    depth = int(len(tops) == 1 and all(name.count("/") > 1 for name in shapes))
     for name in list(shapes):
         if ("/" in name) == is_flat:
             del shapes[name]
@@ -77,7 +82,7 @@ def read_image_folder(
     if skipped:
         warnings.warn(f"Skipped {len(skipped)} files in {root}: {listed}", stacklevel=2)
 
-    folders = [] if is_flat else [name.split("/")[0] for name in names]
+    folders = [] if is_flat else [name.split("/")[depth] for name in names]
     classes = {folder: i for i, folder in enumerate(dict.fromkeys(folders))}
     return Bunch(
         data=images[: len(names)].reshape(len(names), -1),
@@ -101,8 +106,11 @@ def _survey(root: Path, skipped: dict[str, str]) -> dict[str, tuple[int, int]]:
             continue
         try:
             with Image.open(root / name) as image:
-                is_turned = (
-                    image.format != "TIFF" and image.getexif().get(0x0112, 1) > 4
+                is_turned = image.format != "TIFF" and orientation(image) in (
+                    5,
+                    6,
+                    7,
+                    8,
                 )
                 shapes[name] = image.size if is_turned else image.size[::-1]
         except (

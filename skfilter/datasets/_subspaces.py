@@ -46,6 +46,9 @@ def make_subspaces(
     >>> make_subspaces([1, 2], [10, 20], random_state=0)[0].shape
     (30, 30)
     """
+    check_scalar(n_features, "n_features", Integral, min_val=1)
+    if np.ndim(dimensions) != 1 or not np.isfinite(noise + corruption):
+        raise ValueError("dimensions must be a list, and noise and corruption finite.")
     counts: Any = [n_samples] * len(dimensions) if np.isscalar(n_samples) else n_samples
     if not len(counts) == len(dimensions) > 0:
         raise ValueError("Give at least one dimension, and an n_samples for each.")

@@ -8,7 +8,7 @@ from ._spectrum import spectrum
 _CUTOFFS = 2.0 ** -np.arange(1, 10.5, 0.5)
 _ENOUGH_SAMPLES = 5000
 # The share of the best margin that is given up for smaller bases.
-_SLACK = 0.15
+_SLACK = 0.1
 
 
 def distances(X: np.ndarray, bases: list[np.ndarray]) -> np.ndarray:

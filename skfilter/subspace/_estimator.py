@@ -1,6 +1,7 @@
 """Low-rank subspace clustering."""
 
 import warnings
+from dataclasses import replace
 from numbers import Integral, Real
 from typing import Any, ClassVar, Self
 
@@ -179,7 +180,7 @@ class LRSCClustering(
 
         self.affinity_matrix_ = _graph.affinity(C, self.affinity, landmarks, landmarks)
         found = _graph.modes(self.affinity_matrix_, wanted)
-        count = wanted or _graph.clearest_count(found)
+        count = wanted or _graph.clearest_count(found, self.rank_)
         labels = _graph.spectral_labels(C, self.affinity, landmarks, found, count, seed)
         self.labels_ = self._tidy(labels, np.asarray(directions.any(axis=1)), count)
         cutoff = _bases.choose_cutoff(directions, self.labels_, seed)
@@ -211,8 +212,9 @@ class LRSCClustering(
         labels, and ignores `y`.
         """
         directions = self._read(X)[1]
-        origin = np.empty((0, self.n_features_in_))  # the rival of a lone cluster
-        found = np.sort(_bases.distances(directions, [*self.bases_, origin]), axis=1)
+        if self.n_clusters_ == 1:
+            return 0.0
+        found = np.sort(_bases.distances(directions, self.bases_), axis=1)
         return float(_bases.margins(found[:, 0], found[:, 1]).mean() * self._evenness)
 
     def __sklearn_tags__(self) -> Any:
@@ -236,7 +238,14 @@ class LRSCClustering(
         if self.model == "closed_form":
             self.tau_, self.gamma_, self.alpha_, self.rho_ = self.tau, None, None, None
             self.n_iter_, self.converged_, self.history_ = 0, True, {}
-            return _models.closed_form(X, of_data, self.tau)
+            found = _models.closed_form(X, of_data, self.tau)
+            if len(found.coefficients.weights) == min(X.shape):
+                warnings.warn(
+                    "X has full rank, so model='closed_form' may be fitting noise. Set "
+                    "tau to drop it, or use the default model.",
+                    stacklevel=2,
+                )
+            return found
         if (tau := self.tau) is None:
             tau = choose_threshold(of_data, n_clusters, self.landmarks_, seed) ** -2
             tau /= _models.share_kept(X, of_data, tau) if self.model == "lrsc" else 1
@@ -250,6 +259,10 @@ class LRSCClustering(
                 stacklevel=2,
             )
         problem = _models.problem_for(self.model, weights, X, of_data)
+        usual = _models.with_defaults(
+            self.model, replace(given, rho=None), X, of_data.values
+        )
+        problem.usual_rho = usual.rho
         with progress_bar(name, self.max_iter, self.verbose) as show:
             limits: dict[str, Any] = {"tol": self.tol, "max_iter": self.max_iter}
             result = admm(problem, of_data, rho=weights.rho, callback=show, **limits)
@@ -268,13 +281,13 @@ class LRSCClustering(
         tidy = np.zeros(len(labels), np.intp)
         tidy[is_nonzero] = np.unique(labels[is_nonzero], return_inverse=True)[1]
         self.n_clusters_ = int(tidy.max()) + 1
-        spread = entropy(np.bincount(tidy))
+        spread = entropy(np.bincount(tidy[is_nonzero], minlength=1) + 1e-12)
         self._evenness = float(spread / np.log(count)) if count > 1 else 1.0
         if self.n_clusters_ < count or (self.rank_ < count > 1):
             warnings.warn(
                 f"{count} clusters were sought, and {self.n_clusters_} found in "
                 f"{self.rank_} dimensions, too few for independent subspaces. Lower "
-                "n_clusters, or raise tau or gamma.",
+                "n_clusters; or, if X has a higher rank, raise tau, gamma or alpha.",
                 ConvergenceWarning if self.n_clusters_ < count else UserWarning,
                 stacklevel=2,
             )

@@ -29,15 +29,19 @@ def affinity(
         block += np.abs((C.right[rows] * C.weights) @ C.left[columns].T)
         block = block.astype(np.float32)
     else:
-        a, b = (
-            unit_rows(C.right[i] * C.weights**0.5).astype("f4") for i in (rows, columns)
-        )
+        a, b = (_directions(C.right[i] * C.weights**0.5) for i in (rows, columns))
         block = a @ b.T
         block[np.abs(block) < 1e-4] = 0  # their powers would be denormal, and slow
         block *= block
         block *= block
     block[np.intersect1d(rows, columns, return_indices=True)[1:]] = 0
     return block
+
+
+def _directions(rows: np.ndarray) -> np.ndarray:
+    """Return unit rows, but zeros for those that hold only rounding error."""
+    is_real = np.einsum("ij,ij->i", rows, rows) > 1e-24
+    return (unit_rows(rows) * is_real[:, None]).astype(np.float32)
 
 
 def unit_rows(matrix: np.ndarray) -> np.ndarray:
@@ -69,8 +73,11 @@ def modes(graph: np.ndarray, n_clusters: int | None) -> Modes:
     )
     walk = graph * scale * scale[:, None]
     subset = size - count, size - 1
-    values, vectors = eigh(walk.T, subset_by_index=subset, overwrite_a=True)
-    if len(values) < count:  # LAPACK's bisection can drop tied eigenvalues
+    try:
+        values, vectors = eigh(walk.T, subset_by_index=subset, overwrite_a=True)
+    except np.linalg.LinAlgError:
+        values = np.empty(0)
+    if len(values) < count:  # LAPACK's subset solver can fail on tied eigenvalues
         values, vectors = eigh(graph * scale * scale[:, None], driver="evd")
     return Modes(values[::-1][:count], (vectors * scale[:, None])[:, ::-1][:, :count])
 
@@ -81,9 +88,9 @@ def separation(found: Modes) -> np.ndarray:
     return np.asarray(np.diff(cuts) / (cuts[1:] + 1e-3))
 
 
-def clearest_count(found: Modes) -> int:
-    """Return the number of clusters, two if possible, with the best separation."""
-    gaps = separation(found)[1:-1]
+def clearest_count(found: Modes, rank: int) -> int:
+    """Return the number of clusters, from 2 to the rank, with the best separation."""
+    gaps = separation(found)[:-1][1:rank]
     return 2 + int(gaps.argmax()) if gaps.size else 1
 
 
@@ -97,7 +104,8 @@ def spectral_labels(
     n_init: int = 20,
 ) -> np.ndarray:
     """Run k-means on the landmarks' embedding, and extend it to the other samples."""
-    vectors = found.vectors[:, :n_clusters]
+    # A mode with no positive eigenvalue parts neighbours, even identical ones.
+    vectors = found.vectors[:, :n_clusters] * (found.values[:n_clusters] > 1e-5)
     embedding = np.empty((len(C.left), n_clusters))
     embedding[landmarks] = vectors
     others = np.setdiff1d(np.arange(len(embedding)), landmarks)
@@ -106,8 +114,10 @@ def spectral_labels(
     for start in range(0, len(others), step):
         rows = others[start : start + step]
         embedding[rows] = affinity(C, kind, rows, landmarks) @ extension
-    embedding = unit_rows(embedding)
+    embedding = unit_rows(embedding).round(4)
+    linked = landmarks[embedding[landmarks].any(axis=1)]
+    training = embedding[linked if len(linked) >= n_clusters else landmarks]
     means = KMeans(n_clusters, n_init=n_init, random_state=seed)
     with warnings.catch_warnings():  # the estimator reports too few clusters itself
         warnings.simplefilter("ignore", ConvergenceWarning)
-        return np.asarray(means.fit(embedding[landmarks]).predict(embedding))
+        return np.asarray(means.fit(training).predict(embedding))

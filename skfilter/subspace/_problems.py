@@ -33,6 +33,7 @@ class _TwoBlocks(SplitProblem[Point]):
     """Both blocks have closed forms, so there is no gradient step or restoration."""
 
     n_blocks = 2
+    usual_rho = np.inf  # steps shrink as rho grows past it, which is not convergence
 
     def __init__(self, X: np.ndarray, on_errors: GrossErrors | Outliers) -> None:
         self.X, self.on_errors, self.size = X, on_errors, float(norm(X)) or 1.0
@@ -50,7 +51,8 @@ class _TwoBlocks(SplitProblem[Point]):
         return self.objective(point) + float(quadratic)
 
     def measure(self, point: Point, rho: float) -> tuple[float, float]:
-        return float(norm(point.gap)) / self.size, point.change / self.size
+        omega = point.change * max(1.0, rho / self.usual_rho)
+        return float(norm(point.gap)) / self.size, omega / self.size
 
     def update_multipliers(self, point: Point, rho: float) -> Point:
         y = point.gap * -rho

@@ -17,6 +17,7 @@ _LARGEST_SUBSPACE = 40
 # Directions fainter than this share of the first only add chance eigengaps.
 _FAINT = 3e-4
 _CLIFF = 4.0
+_FEW_SAMPLES = 500
 _CLEAR_GAP = 0.1
 _DECISIVE_GAP = 0.3
 _PERFECT_GAP = 0.95
@@ -43,11 +44,12 @@ def choose_threshold(
     values = of_data.values
     if len(values) == 0:
         return 1.0
-    least = min(n_clusters or 2, len(values))
+    energy, n_samples = np.cumsum(values**2), _count_distinct(of_data)
+    least = min(n_clusters or 2 + int(energy.searchsorted(energy[-1] / 2)), len(values))
     resolved = int(np.count_nonzero(values > _FAINT * values[0]))
     most = min(resolved, _LARGEST_SUBSPACE * (n_clusters or resolved))
     highest, cautious = (
-        max(min(round(len(of_data.left) / share), most), least)
+        max(min(round(n_samples / share), most), least)
         for share in _SAMPLES_PER_DIMENSION
     )
     sample = of_data._replace(left=of_data.left[landmarks])
@@ -58,9 +60,17 @@ def choose_threshold(
         clearest = max(candidate.gap for candidate in found)
         if clearest > _CLEAR_GAP and found[-1].gap < clearest / 4:  # well past the peak
             break
-    if (cliff := _cliff(of_data)) >= least and cliff not in ranks:
-        at_cliff = _candidate(sample, cliff, n_clusters)
-        found += [at_cliff] if at_cliff.gap > _DECISIVE_GAP else []
+    # Higher ranks suit small clusters of clean samples, and must prove it.
+    bolder = {cliff := _cliff(of_data)}
+    if n_samples <= _FEW_SAMPLES or found[0].gap == clearest:
+        steps = (round(highest * _GROWTH**i) for i in range(1, 6))
+        bolder |= {min(rank, most, n_samples // 2) for rank in steps}
+    for rank in sorted(bolder - ranks):
+        if (
+            rank >= least
+            and (bold := _candidate(sample, rank, n_clusters)).gap > _DECISIVE_GAP
+        ):
+            found.append(bold)
     found.sort(key=lambda candidate: -candidate.gap)
     if found[0].gap <= _CLEAR_GAP:
         return _threshold(values, cautious)
@@ -100,8 +110,15 @@ def _candidate(sample: Spectrum, rank: int, n_clusters: int | None) -> _Candidat
     weights = SelfExpression(threshold**-2).weights(values)
     C, everyone = _graph.Coefficients(left, weights, left), np.arange(len(left))
     modes = _graph.modes(_graph.affinity(C, "cosine", everyone, everyone), n_clusters)
-    count = n_clusters or _graph.clearest_count(modes)
+    count = n_clusters or _graph.clearest_count(modes, len(values))
     return _Candidate(threshold, C, modes, float(_graph.separation(modes)[count - 1]))
+
+
+def _count_distinct(of_data: Spectrum) -> int:
+    """Return the number of different nonzero samples, told apart by a projection."""
+    probe = np.random.default_rng(0).normal(size=len(of_data.values))
+    marks = np.abs(of_data.left @ (probe * of_data.values / of_data.values[0]))
+    return int(np.count_nonzero(np.unique(marks.round(10))))
 
 
 def _cliff(of_data: Spectrum) -> int:

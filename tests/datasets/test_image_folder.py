@@ -35,6 +35,16 @@ def test_a_flat_folder_has_no_target(tmp_path):
     assert faces.images.shape == (1, 4, 3)
 
 
+@pytest.mark.filterwarnings("ignore:.*EXIF")
+def test_a_wrapper_folder_and_damaged_exif(tmp_path):
+    write(tmp_path / "archive/a/1.png", 0)
+    write(tmp_path / "archive/b/1.png", 0)
+    Image.new("L", (6, 8)).save(
+        tmp_path / "archive/b/2.png", exif=b"Exif\0\0II*\0\xff\xff"
+    )
+    assert list(read_image_folder(tmp_path).target) == [0, 1, 1]
+
+
 def test_bad_folders_are_named(tmp_path):
     with pytest.raises(NotADirectoryError):
         read_image_folder(tmp_path / "absent")

@@ -82,8 +82,21 @@ def test_grid_search_in_a_pipeline(scoring):
     assert search.best_params_["lrscclustering__tau"] == 2.0
 
 
+@pytest.mark.parametrize("n_clusters", [3, "auto"])
+@pytest.mark.parametrize("copies", [1, 5])
+def test_small_clusters(n_clusters, copies):
+    data, truth = make_subspaces([5] * 3, 12, noise=0.05, random_state=0)
+    labels = fit(np.repeat(data, copies, axis=0), n_clusters).labels_
+    assert clustering_accuracy(np.repeat(truth, copies), labels) == 1
+
+
+def test_a_large_rho_is_not_mistaken_for_convergence():
+    with pytest.warns(ConvergenceWarning, match="residual of"):
+        fit(model="robust_pca", rho=1e6, max_iter=20)
+
+
 def test_zero_and_duplicate_samples():
-    model = fit(np.vstack([X, X[:20], np.zeros((3, 30))]))
+    model = fit(np.vstack([X, X[:20], np.zeros((300, 30))]))
     assert clustering_accuracy(y, model.labels_[:150]) > 0.95
     assert_array_equal(model.labels_[150:170], model.labels_[:20])
     assert not model.labels_[-3:].any()
@@ -104,6 +117,7 @@ def test_more_clusters_than_the_data_holds(data, model):
     with pytest.warns(UserWarning, match="3 clusters were sought"):
         found = fit(data, model=model)
     assert np.isfinite(found.transform(data)).all()
+    assert found.n_clusters_ == 1
 
 
 def test_warnings_and_errors_name_the_cause():
