@@ -35,7 +35,7 @@ def filter_admm(
     filter accepts the violation eta and the first-order error omega, then sets
     ``y <- y - rho c(x)``. If the passes cannot get there, a restoration phase lowers
     the violation and rho rises. Every iterate is within the bounds; the equalities
-    hold in the limit. This is Algorithm 2 of [1]_.
+    hold in the limit. This is Algorithm 2 of the paper below.
 
     Parameters
     ----------
@@ -66,9 +66,8 @@ def filter_admm(
 
     References
     ----------
-    .. [1] R. Baraldi, S. Leyffer and S. Wild, "Using filter methods to guide
-       convergence for ADMM, with applications to nonnegative matrix factorization
-       problems".
+    Baraldi, Leyffer and Wild, "Using filter methods to guide convergence for
+    ADMM, with applications to nonnegative matrix factorization problems".
 
     Examples
     --------
