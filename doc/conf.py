@@ -6,3 +6,5 @@ exclude_patterns = ["_build"]
 autodoc_typehints = "none"
 napoleon_use_ivar = True
 myst_heading_anchors = 2
+# Inherited docstrings link into scikit-learn's manual, which is not fetched.
+suppress_warnings = ["ref.term", "ref.ref"]

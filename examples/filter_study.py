@@ -11,7 +11,6 @@ from importlib.resources import files
 
 import matplotlib.pyplot as plt
 import numpy as np
-from sklearn.exceptions import ConvergenceWarning
 
 from skfilter import FilterNMF
 from skfilter.datasets import read_image
@@ -20,10 +19,15 @@ from skfilter.plot import plot_convergence, plot_filter
 
 def fit(image, **options):
     model = FilterNMF(
-        len(image) // 5, init="random", accelerate=False, max_iter=200, random_state=0
+        len(image) // 5,
+        init="random",
+        accelerate=False,
+        tol=5e-4,
+        max_iter=200,
+        random_state=0,
     )
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)  # `summary` says so
+        warnings.simplefilter("ignore")  # plain ADMM's failures show in `summary`
         return model.set_params(**options).fit(image)
 
 

@@ -128,7 +128,9 @@ def _literal_legend(ax: "Axes") -> None:
     """Show the labels as text, even with dollar signs or a leading underscore."""
     ax.lines[-2].set_gid("skfilter-run")
     runs = [line for line in ax.lines if line.get_gid() == "skfilter-run"]
-    legend = ax.legend(runs, [" "] * len(runs), fontsize="small")
+    legend = ax.legend(
+        runs, [" "] * len(runs), fontsize="small", loc="lower right", ncols=2
+    )
     for text, line in zip(legend.get_texts(), runs, strict=True):
         text.set(text=line.get_label(), parse_math=False)
 

@@ -24,7 +24,8 @@ def read_image_folder(
 
     Images are read as by :func:`read_image`, in natural order (2 before 10). Other
     files, damaged images and hidden files are skipped, and a warning names them. So are
-    loose images beside class folders, unless they outnumber the images in those.
+    loose images beside several class folders, unless they outnumber the images in
+    those. A lone folder around the class folders is looked through.
 
     Parameters
     ----------
