@@ -52,6 +52,7 @@ def rebalanced(
         sizes = W.gram(W).diagonal(), H.gram(H).diagonal()
     pairs = zip(sizes[0].tolist(), sizes[1].tolist(), strict=True)
     most = _PENALISED_SLACK if all(penalties) else _SLACK
+    # This runs every iteration, and plain floats settle the usual case quickly.
     if all(w <= most * h and h <= most * w for w, h in pairs):
         return None
     logarithm = _log_ratio(*sizes)

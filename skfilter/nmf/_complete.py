@@ -198,8 +198,10 @@ class CompleteData(Data):
     def residual_norm(self, W: Factor, H: Factor) -> float:
         """Use traces if they are accurate, and else a few rows at a time."""
         norm = self.norm(product(W, H) - self.matrix)
-        is_accurate = norm > _TRACE_RESIDUAL * (100 if self.is_rounded else 1)
-        if is_accurate or self.shape[0] * self.shape[1] > 100 * self.n_stored:
+        if (
+            norm > _TRACE_RESIDUAL
+            or self.shape[0] * self.shape[1] > 100 * self.n_stored
+        ):
             return norm
         total, step = 0.0, max(1, 2**16 // self.shape[1])
         for start in range(0, self.shape[0], step):

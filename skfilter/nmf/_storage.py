@@ -64,9 +64,7 @@ class DenseData(CompleteData):
             if self.is_rounded and side == ROWS:  # the layout that BLAS runs fastest
                 out[:, start:stop] = (X[:, start:stop].T @ scaled.T).T
             elif X.dtype == scaled.dtype:
-                np.matmul(
-                    scaled, X[:, start:stop], out=out[:, start:stop], dtype=X.dtype
-                )
+                np.matmul(scaled, X[:, start:stop], out=out[:, start:stop])
             else:
                 for left in range(start, stop, width):
                     part = slice(left, min(left + width, stop))

@@ -249,8 +249,9 @@ class LRSCClustering(
         if (tau := self.tau) is None:
             tau = choose_threshold(of_data, n_clusters, self.landmarks_, seed) ** -2
             tau /= _models.share_kept(X, of_data, tau) if self.model == "lrsc" else 1
-        given = _models.Weights(tau, self.gamma, self.alpha, self.rho)
-        weights = _models.with_defaults(self.model, given, X, of_data.values)
+        given = _models.Weights(tau, self.gamma, self.alpha)
+        usual = _models.with_defaults(self.model, given, X, of_data.values)
+        weights = replace(usual, rho=self.rho or usual.rho)
         name = type(self).__name__
         if self.model == "lrsc" and weights.rho <= 6 * tau:
             warnings.warn(
@@ -259,9 +260,6 @@ class LRSCClustering(
                 stacklevel=2,
             )
         problem = _models.problem_for(self.model, weights, X, of_data)
-        usual = _models.with_defaults(
-            self.model, replace(given, rho=None), X, of_data.values
-        )
         problem.usual_rho = usual.rho
         with progress_bar(name, self.max_iter, self.verbose) as show:
             limits: dict[str, Any] = {"tol": self.tol, "max_iter": self.max_iter}

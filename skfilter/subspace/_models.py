@@ -46,7 +46,7 @@ class Solution(NamedTuple):
 def with_defaults(
     model: str, given: Weights, X: np.ndarray, values: np.ndarray
 ) -> Weights:
-    """Derive the missing weights from tau and the singular `values` of X."""
+    """Derive the missing weights, and the usual rho, from tau and X's `values`."""
     (n, d), tau, threshold = X.shape, given.tau, given.tau**-0.5
     if model == "lrsc":
         # At a solution the multipliers are tau times the residual, capped at gamma.
@@ -66,7 +66,7 @@ def with_defaults(
     if model == "noisy_robust_pca":
         alpha = given.alpha or 1 / threshold
         rho = alpha
-    return replace(given, gamma=given.gamma or gamma, alpha=alpha, rho=given.rho or rho)
+    return replace(given, gamma=given.gamma or gamma, alpha=alpha, rho=rho)
 
 
 def share_kept(X: np.ndarray, of_data: Spectrum, tau: float) -> float:
