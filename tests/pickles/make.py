@@ -1,0 +1,25 @@
+"""Store a small fitted estimator of each kind that has no pickle yet.
+
+A stored file stands for what users of that release hold, so it is never rewritten.
+"""
+
+import pickle
+from pathlib import Path
+
+from skfilter import FilterNMF, LRSCClustering, NMFCompletion
+from skfilter.datasets import make_subspaces
+
+
+def cases():
+    X = abs(make_subspaces([2, 2], 12, noise=0.01, random_state=0)[0])[:, :8]
+    yield FilterNMF(3, random_state=0), X, "transform"
+    yield NMFCompletion(3, random_state=0), X, "predict"
+    yield LRSCClustering(2, random_state=0), X, "transform"
+
+
+if __name__ == "__main__":
+    for estimator, X, method in cases():
+        path = Path(__file__).with_name(f"{type(estimator).__name__}.pickle")
+        if not path.exists():
+            answer = getattr(estimator.fit(X), method)(X)
+            path.write_bytes(pickle.dumps((estimator, X, method, answer), protocol=5))
