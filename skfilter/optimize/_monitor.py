@@ -45,6 +45,25 @@ def check_settings(rho: float, tol: float, rtol: float | None, **counts: int) ->
             raise ValueError(f"{name} must be a positive integer, got {count!r}.")
 
 
+class History:
+    """The scalar fields of a run's iterations, a column each."""
+
+    def __init__(self) -> None:
+        self.columns: dict[str, list[float]] = {name: [] for name in _HISTORY_TYPES}
+
+    def append(self, iteration: Iteration) -> None:
+        """Add a row."""
+        for name, column in self.columns.items():
+            column.append(getattr(iteration, name))
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        """Return the columns as `Result.history` holds them."""
+        return {
+            name: np.array(column, dtype=_HISTORY_TYPES[name])
+            for name, column in self.columns.items()
+        }
+
+
 class Monitor(Generic[Point]):
     """Records a run, and says when it is over."""
 
@@ -61,7 +80,7 @@ class Monitor(Generic[Point]):
         self.problem, self.tol, self.rtol, self.callback = problem, tol, rtol, callback
         self.point, self.eta, self.omega = start.point, start.eta, start.omega
         self.largest_eta, self.largest_omega = start.eta, start.omega
-        self.history: dict[str, list[float]] = {name: [] for name in _HISTORY_TYPES}
+        self.history = History()
         self.n_iter = 0
 
     def record(self, trial: Trial[Point], point: Point, rho: float) -> Outcome | None:
@@ -84,8 +103,7 @@ class Monitor(Generic[Point]):
             accelerated=trial.accelerated,
             filter_entry=trial.filter_entry,
         )
-        for name, column in self.history.items():
-            column.append(getattr(iteration, name))
+        self.history.append(iteration)
         interrupted = self.callback is not None and self.callback(iteration)
         if self._converged():
             return Outcome.KKT_POINT
@@ -95,7 +113,7 @@ class Monitor(Generic[Point]):
         """Test (16), in absolute terms and against the errors at the outset."""
         if max(self.eta, self.omega) > self.tol * self.problem.error_scale(self.point):
             return False
-        if not self.problem.is_settled(self.history["objective"], self.tol):
+        if not self.problem.is_settled(self.history.columns["objective"], self.tol):
             return False
         return self.rtol is None or (
             self.eta <= self.rtol * (self.largest_eta or 1.0)
@@ -112,8 +130,5 @@ class Monitor(Generic[Point]):
             rho=rho,
             outcome=outcome,
             n_iter=self.n_iter,
-            history={
-                name: np.array(column, dtype=_HISTORY_TYPES[name])
-                for name, column in self.history.items()
-            },
+            history=self.history.arrays(),
         )

@@ -1,0 +1,113 @@
+"""A lower bound on ``x'Cx`` over signs, from any factor."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ..._base.threads import borrowed_threads
+from .definite import is_positive_definite
+from .lanczos import ritz_range
+from .operator import Hollow, SparsePlusLowRank, checked_cost, checked_factor
+from .sets import unit_rows
+
+_FAILURE_PROBABILITY = 1e-12
+_ESTIMATE_STEPS = 250
+_CERTIFICATE_STEPS = 700
+
+
+class DualBound(NamedTuple):
+    """A bound, and how it was shown.
+
+    Attributes
+    ----------
+    value : float
+    method : {"cholesky", "lanczos", "entries"}
+        A factorization proves it; or, where none is affordable, it fails with
+        probability below 1e-12; or it sums the entries' magnitudes, if that is better.
+    """
+
+    value: float
+    method: str
+
+
+@borrowed_threads()
+def dual_bound(cost: Any, factor: Any, *, seed: Any = None) -> DualBound:
+    """Bound ``<C, Z>`` below, for every positive semidefinite Z with a unit diagonal.
+
+    Any y for which ``C - Diag(y)`` is positive semidefinite gives the bound
+    ``sum(y)``. This takes y from the optimality conditions at `factor` and lowers it
+    until that holds. So any factor gives a valid bound, and an optimal one a tight one.
+
+    Parameters
+    ----------
+    cost : SparsePlusLowRank, sparse array or array-like of shape (n, n)
+    factor : array-like of shape (n, rank)
+    seed : int or Generator, optional
+
+    Returns
+    -------
+    DualBound
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skfilter.optimize import dual_bound
+    >>> turns = 2 * np.pi * np.arange(3) / 3
+    >>> factor = np.c_[np.cos(turns), np.sin(turns)]
+    >>> round(dual_bound(1 - np.eye(3), factor).value, 6)
+    -3.0
+    """
+    hollow, rng = Hollow(checked_cost(cost)), np.random.default_rng(seed)
+    sizes = hollow.row_sizes
+    Y = unit_rows(checked_factor(factor, len(sizes)).astype(float))
+    by_entries = DualBound(hollow.constant - float(sizes.sum()), "entries")
+    if not sizes.any():
+        return by_entries
+    # Each row gives way in proportion to its size, so isolated nodes cost nothing.
+    divisors = np.where(sizes > 0, sizes, np.inf)
+    gradient = (hollow @ Y) / divisors[:, None]
+    normals = -np.einsum("ij,ij->i", gradient, Y)
+    gradient += normals[:, None] * Y
+    residual = math.sqrt(np.average(np.square(gradient).sum(axis=1), weights=sizes))
+    roots = sparse.diags_array(divisors**-0.5)
+    slack = SparsePlusLowRank(
+        roots @ hollow.sparse @ roots + sparse.diags_array(normals + (sizes == 0)),
+        roots @ hollow.basis,
+        hollow.weights,
+    )
+    del gradient, Y
+    shift, method = _shift_to_definite(slack, residual, rng)
+    value = hollow.constant - float(sizes @ (normals + shift))
+    return max(by_entries, DualBound(value, method))
+
+
+def _shift_to_definite(
+    slack: SparsePlusLowRank, residual: float, rng: np.random.Generator
+) -> tuple[float, str]:
+    """Return t for which ``slack + t I`` is positive semidefinite; its norm is <= 2."""
+    n = slack.shape[0]
+    # A Ritz value lies on the unsafe side, so it only says where to look.
+    least = ritz_range(slack.__matmul__, n, min(_ESTIMATE_STEPS, 2 * n), rng)[0]
+    margin = max(abs(least) / 4, residual, 1e-10)
+    while True:  # ends by diagonal dominance, at the latest
+        shift = max(-least, 0.0) + margin
+        if (verdict := is_positive_definite(slack, shift, rng)) is None:
+            return _shift_by_lanczos(slack, rng), "lanczos"
+        if verdict:
+            return shift + 8 * n * np.finfo(float).eps, "cholesky"
+        margin *= 4
+
+
+def _shift_by_lanczos(slack: SparsePlusLowRank, rng: np.random.Generator) -> float:
+    """Apply Theorem 4.2 of Kuczynski and Wozniakowski (1992) to ``2 I - slack``.
+
+    After k steps the relative error exceeds e with probability at most
+    ``1.648 sqrt(n) exp(-sqrt(e) (2 k - 1))``.
+    """
+    n = slack.shape[0]
+    least = ritz_range(slack.__matmul__, n, _CERTIFICATE_STEPS, rng)[0]
+    exponent = math.log(1.648 * math.sqrt(n) / _FAILURE_PROBABILITY)
+    error = (exponent / (2 * _CERTIFICATE_STEPS - 1)) ** 2
+    return (2 - least) / (1 - error) - 2

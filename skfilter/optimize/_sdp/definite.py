@@ -1,0 +1,75 @@
+"""Tests positive definiteness by a factorization whose price is known beforehand."""
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+from .operator import SparsePlusLowRank
+
+_MOST_OPERATIONS = 1e11
+_MOST_ENTRIES = 5e7
+_SMALL = 1000
+_LOW_DEGREE = 24
+
+
+def is_positive_definite(
+    matrix: SparsePlusLowRank, shift: float, rng: np.random.Generator
+) -> bool | None:
+    """Return whether ``matrix + shift I`` is shown to be; None if that costs too much."""
+    n = matrix.shape[0]
+    shifted = sparse.csr_array(matrix.sparse + shift * sparse.eye_array(n))
+    if not matrix.weights.size:
+        core = _eliminate_low_degrees(shifted, rng)
+        return False if core is None else _test_sparse(core)
+    diagonal = shifted.diagonal()
+    if shifted.count_nonzero() == np.count_nonzero(diagonal):
+        if diagonal.min() <= 0:
+            return False
+        R = np.linalg.qr(matrix.basis / np.sqrt(diagonal)[:, None], mode="r")
+        return bool(np.linalg.eigvalsh((R * matrix.weights) @ R.T)[0] > -1)
+    if n**3 / 3 > _MOST_OPERATIONS:
+        return None
+    whole = SparsePlusLowRank(shifted, matrix.basis, matrix.weights)
+    return _test_dense(whole.toarray())
+
+
+def _eliminate_low_degrees(
+    matrix: sparse.csr_array, rng: np.random.Generator
+) -> sparse.csr_array | None:
+    """Return a smaller Schur complement, or None at a pivot that is not positive."""
+    while (n := matrix.shape[0]) > _SMALL:
+        diagonal, degrees = matrix.diagonal(), np.diff(matrix.indptr)
+        if diagonal.min() <= 0:
+            return None
+        # Rows that beat all their neighbours are independent, and go in one step.
+        order = degrees + rng.permutation(n) / n
+        lowest = np.minimum.reduceat(order[matrix.indices], matrix.indptr[:-1])
+        goes = (order == lowest) & (degrees <= _LOW_DEGREE)
+        fill = np.square(degrees[goes], dtype=float).sum()
+        if not n / 25 < goes.sum() < n or matrix.nnz + fill > _MOST_ENTRIES / 5:
+            break
+        kept = matrix[~goes]
+        link = kept[:, goes] @ sparse.diags_array(diagonal[goes] ** -0.5)
+        matrix = sparse.csr_array(kept[:, ~goes] - link @ link.T)
+    return matrix
+
+
+def _test_sparse(matrix: sparse.csr_array) -> bool | None:
+    n = matrix.shape[0]
+    place = np.argsort(reverse_cuthill_mckee(matrix, symmetric_mode=False))
+    entries = matrix.tocoo()
+    rows, columns = place[entries.row], place[entries.col]
+    band = 1 + int((rows - columns).max(initial=0))
+    if band > n / 3:
+        return None if n**3 / 3 > _MOST_OPERATIONS else _test_dense(matrix.toarray())
+    if n * band**2 > _MOST_OPERATIONS or n * band > _MOST_ENTRIES:
+        return None
+    lower = rows >= columns
+    packed = np.zeros((band, n), order="F")
+    packed[(rows - columns)[lower], columns[lower]] = entries.data[lower]
+    return bool(linalg.lapack.dpbtrf(packed, lower=True, overwrite_ab=True)[1] == 0)
+
+
+def _test_dense(matrix: np.ndarray) -> bool:
+    info = linalg.lapack.dpotrf(matrix.T, lower=True, clean=False, overwrite_a=True)[1]
+    return bool(info == 0)

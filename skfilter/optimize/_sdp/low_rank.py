@@ -1,0 +1,233 @@
+"""ADMM on the semidefinite relaxation with a unit diagonal, in factored form."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..._base import lanes
+from ..._base.memory import require_memory
+from ..._base.threads import borrowed_threads, spread
+from .._filter import Filter
+from .._monitor import Callback, check_settings
+from .._result import Result
+from . import kernels
+from .lanczos import ritz_range
+from .loop import Step, run
+from .operator import Hollow, checked_cost, checked_factor
+from .sets import unit_rows
+
+_FLOAT32_TOL = 1e-5
+_MARGIN = 1.15
+_MARGIN_GROWTH = 1.1
+_LARGEST_MOVE = 4.0
+_RHO_RANGE = 1e-8, 1e8  # beyond it float32 steps overflow or vanish
+
+
+@borrowed_threads()
+def low_rank_admm(
+    cost: Any,
+    x0: Any,
+    *,
+    linear: Any = None,
+    nonnegative: bool = False,
+    rho: float | None = None,
+    tol: float = 1e-4,
+    max_iter: int = 3000,
+    callback: Callback | None = None,
+) -> Result:
+    """Minimise ``<C, YY'> + 2 <H, Y>`` over matrices Y with unit rows.
+
+    With no H and enough columns this is the relaxation ``min <C, Z>`` subject to
+    ``diag(Z) = 1`` and Z positive semidefinite. ADMM runs on ``<C, XY'>`` with
+    ``X = Y``, so both steps are in closed form, at the price of one product with C
+    each. Every Y is feasible. A step that a :class:`Filter` refuses, and that does not
+    lower the objective, is followed by a restoration, ``X = Y``, and a larger rho.
+
+    Parameters
+    ----------
+    cost : SparsePlusLowRank, sparse array or array-like of shape (n, n)
+        C, symmetric.
+    x0 : array-like of shape (n, rank)
+        The start; usually Gaussian. The rank of the iterates never exceeds its own,
+        unless H raises it.
+    linear : array-like of shape (n, rank), optional
+        H.
+    nonnegative : bool, default=False
+        Whether Y must also be nonnegative.
+    rho : float, optional
+        The first penalty, in units of each row's sum of magnitudes. It is steered to
+        just above the least stable value, where it starts by default.
+    tol : float, default=1e-4
+        Bound on omega, the projected gradient at Y relative to the whole gradient. The
+        distance eta from X to Y is only recorded. From 1e-5 up, the work is in
+        float32.
+    max_iter : int, default=3000
+    callback : callable, optional
+        Called with each :class:`Iteration`, whose `x` the next step overwrites.
+        Returning True stops the run.
+
+    Returns
+    -------
+    Result
+        `x` is Y, and `multipliers` those of the unit diagonal.
+
+    Examples
+    --------
+    Three unit vectors that repel each other settle 120 degrees apart:
+
+    >>> import numpy as np
+    >>> from skfilter.optimize import low_rank_admm
+    >>> start = np.random.default_rng(0).standard_normal((3, 2))
+    >>> Y = low_rank_admm(np.ones((3, 3)), start).x
+    >>> round(float(Y[0] @ Y[1]), 2)
+    -0.5
+    """
+    check_settings(1.0 if rho is None else rho, tol, None, max_iter=max_iter)
+    cost = checked_cost(cost)
+    x0 = checked_factor(x0, cost.shape[0])
+    if linear is not None:
+        linear = checked_factor(linear, len(x0), "linear")
+        if linear.shape != x0.shape:
+            raise ValueError(f"linear must have shape {x0.shape}, got {linear.shape}.")
+    dtype = np.float32 if tol >= _FLOAT32_TOL else np.float64
+    split = _Split(Hollow(cost), linear, unit_rows(x0, nonnegative), nonnegative, dtype)
+    steps = _steps(split, rho, cost.sparse.diagonal())
+    result = run(steps, tol, max_iter, callback, is_feasible=True)
+    return replace(result, x=np.ascontiguousarray(result.x))
+
+
+def _steps(split: "_Split", first_rho: float | None, diagonal: Any) -> Iterator[Step]:
+    """Yield the iterations; doc/sdp_engines.md derives the two rules."""
+    seen, margin, age, objective = Filter(), _MARGIN, 0, split.objective()
+    rho = first_rho and float(np.clip(first_rho, *_RHO_RANGE))
+    is_first = True
+    while True:
+        momentum = age / (age + 3)
+        shift = momentum - 0.5 + math.hypot(0.5, momentum)
+        stable = margin * split.stiffness() / (shift + 0.5 + math.sqrt(1.25 + 2 * shift))
+        if rho is None or not is_first:
+            last = rho or stable
+            rho = min(max(stable, last / _LARGEST_MOVE), last * _LARGEST_MOVE)
+        eta, omega, penalty = split.iterate(rho, shift)
+        before, objective = objective, split.objective()
+        accepted = seen.accepts(eta, omega)
+        restores = not (accepted or objective <= before + split.rounding)
+        if accepted:
+            seen.add(eta, omega)
+        if restores and rho >= stable:
+            margin *= _MARGIN_GROWTH
+        # Momentum builds only once rho is where the rule wants it.
+        age, is_first = age + 1 if rho == stable and not restores else 0, False
+        if not age:
+            split.restore()
+        yield Step(
+            split.Y[:, : split.rank],
+            diagonal - split.sizes * split.normals,
+            objective=objective,
+            lagrangian=objective + penalty,
+            eta=eta,
+            omega=omega,
+            rho=rho,
+            restoration=restores,
+            filter_entry=accepted and eta > 0,
+        )
+
+
+class _Split:
+    """X, Y and the multiplier, with each row of the cost divided by its size.
+
+    `normals` are the gradient's inward components, and `slack` the rest of it. Adding
+    ``Diag(normals - shift * rho)`` to the scaled cost changes no solution, and makes
+    the scaled multiplier of ``X = Y`` equal to ``shift * Y - slack / rho``.
+    """
+
+    def __init__(
+        self,
+        cost: Hollow,
+        linear: np.ndarray | None,
+        start: np.ndarray,
+        nonnegative: bool,
+        dtype: Any,
+    ) -> None:
+        n, self.rank = start.shape
+        width = 64 // np.dtype(dtype).itemsize
+        width *= math.ceil(self.rank / width)
+        require_memory(
+            6 * n * width * np.dtype(dtype).itemsize,
+            f"A factor of {n} rows and rank {self.rank}",
+            "Lower the rank.",
+        )
+        self.constant, self.nonnegative = cost.constant, nonnegative
+        self.sizes = cost.row_sizes + (0 if linear is None else abs(linear).sum(axis=1))
+        self.rounding = float(np.finfo(dtype).eps * self.sizes.sum())
+        self.shares = self.sizes / (self.sizes.sum() or 1)
+        sizes = np.where(self.sizes > 0, self.sizes, np.inf)
+        matrix = cost.sparse
+        data = (matrix.data / np.repeat(sizes, np.diff(matrix.indptr))).astype(dtype)
+        self.scaled = matrix.indptr, matrix.indices, data
+        units = abs(cost.basis).max(axis=0)
+        units[units == 0] = 1
+        self.right = (cost.basis / units).T.astype(dtype)
+        self.left = (cost.basis * (cost.weights * units) / sizes[:, None]).astype(dtype)
+        self.linear = np.zeros((0 if linear is None else n, width), dtype)
+        if linear is not None:
+            self.linear[:, : self.rank] = linear / sizes[:, None]
+        roots = sizes**-0.5
+        self.top = ritz_range(
+            lambda v: roots * (cost @ (roots * v)), n, 12, np.random.default_rng(0)
+        )[1]
+        self.X, self.Y, self.slack = (
+            lanes.aligned_empty(n, width, dtype) for _ in range(3)
+        )
+        self.Y[:] = self.slack[:] = 0
+        self.Y[:, : self.rank] = start
+        self.normals = np.zeros(n, dtype)
+        self._step_x(1.0, 0.0)
+        self.restore()
+
+    def iterate(self, rho: float, shift: float) -> tuple[float, float, float]:
+        """Step Y, X and the multiplier. Return eta, omega and the penalty term."""
+        settings = rho, shift, self.rank, self.nonnegative
+        self._on_rows(kernels.step_y, self.X, *settings)
+        violation, error = self._step_x(rho, shift)
+        gradient = float(self.shares @ self.normals**2) + error
+        omega = math.sqrt(error / max(gradient, 1e-4))
+        return math.sqrt(violation), omega, rho / 2 * violation * self.sizes.sum()
+
+    def restore(self) -> None:
+        """Meet ``X = Y``, which also ends the momentum."""
+        self.X[:] = self.Y
+
+    def objective(self) -> float:
+        """Return the objective at Y."""
+        values = -self.normals.astype(float)
+        if len(self.linear):
+            values += np.einsum("ij,ij->i", self.linear, self.Y)
+        return self.constant + float(self.sizes @ values)
+
+    def stiffness(self) -> float:
+        """Bound the greatest eigenvalue of the scaled ``C + Diag(normals)``."""
+        return max(self.top + max(float(self.normals.max()), 0.0), 1e-3)
+
+    def _step_x(self, rho: float, shift: float) -> tuple[float, float]:
+        settings = self.shares, rho, shift, self.nonnegative
+        parts = self._on_rows(kernels.step_x, self.Y, *settings)
+        return sum(part[0] for part in parts), sum(part[1] for part in parts)
+
+    def _on_rows(self, step: Any, factor: np.ndarray, *settings: Any) -> list[Any]:
+        field = self.linear
+        if len(self.right):
+            field = self.left @ (self.right @ factor)
+            if len(self.linear):
+                field += self.linear
+        state = self.scaled, field, self.X, self.Y, self.slack, self.normals
+        indptr, n = self.scaled[0], len(factor)
+        return spread(
+            lambda start, stop: step(*state, *settings, start, stop),
+            n,
+            4.0 * (int(indptr[-1]) + 8 * n) * factor.shape[1],
+            offsets=indptr,
+        )

@@ -1,0 +1,43 @@
+"""From a factor to signs."""
+
+from typing import Any
+
+import numpy as np
+
+from .operator import checked_cost, checked_factor
+
+
+def round_hyperplanes(
+    cost: Any, factor: Any, *, n_trials: int = 10, seed: Any = None
+) -> np.ndarray:
+    """Return the signs of least ``x'Cx`` among random hyperplanes through the rows.
+
+    As in section 6.2 of the paper, it draws `n_trials` normals in the span of the
+    factor's first principal axis, of its first two, and so on up to all.
+
+    Parameters
+    ----------
+    cost : SparsePlusLowRank, sparse array or array-like of shape (n, n)
+    factor : array-like of shape (n, rank)
+    n_trials : int, default=10
+    seed : int or Generator, optional
+
+    Returns
+    -------
+    ndarray of shape (n,)
+        Of -1.0 and 1.0.
+    """
+    if n_trials < 1:
+        raise ValueError(f"n_trials must be a positive integer, got {n_trials!r}.")
+    cost, rng = checked_cost(cost), np.random.default_rng(seed)
+    factor = checked_factor(factor, cost.shape[0])
+    spreads, axes = np.linalg.eigh(factor.T @ factor)
+    rank = max(1, np.count_nonzero(spreads > 1e-4 * spreads[-1]))
+    best, least = np.ones(len(factor)), np.inf
+    for k in range(1, rank + 1):
+        normals = axes[:, -k:] @ rng.standard_normal((k, n_trials), axes.dtype)
+        signs = np.copysign(1.0, factor @ normals, dtype=float)
+        values = np.einsum("ij,ij->j", signs, cost @ signs)
+        if values.min() < least:
+            best, least = signs[:, values.argmin()].copy(), values.min()
+    return best

@@ -1,0 +1,107 @@
+"""ADMM on the vector form: the paper's Algorithm 2."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.sparse.linalg import LinearOperator, minres
+
+from .._monitor import Callback, check_settings
+from .._result import Result
+from .loop import Step, growing, relative_gap, run
+from .operator import checked_cost, checked_factor
+from .pattern import Loss, Pattern
+from .sets import FactorSet, named_set
+
+
+def vector_admm(
+    cost: Any,
+    x0: Any,
+    *,
+    loss: Loss | None = None,
+    factor_set: str = "signs",
+    rho: float = 1.0,
+    growth: float = 1.05,
+    rho_max: float = 1e4,
+    tol: float = 1e-3,
+    max_iter: int = 3000,
+    callback: Callback | None = None,
+) -> Result:
+    """Minimise ``<C, XX'> + loss(XX')`` over X in a set, by splitting ``X = Y``.
+
+    This is Algorithm 2 of the paper cited in :func:`matrix_admm`, its method V, and
+    takes that function's arguments. The set stands in for the constraint on Z. The X
+    step solves ``(2 C + rho I) X = rho Y - U`` by MINRES, or runs L-BFGS if there is a
+    `loss`. It is a minimisation only if rho exceeds twice the size of C's most
+    negative eigenvalue; on signs or unit rows, adding a multiple of the identity to C
+    sees to that and changes no solution.
+
+    Returns
+    -------
+    Result
+        `x` is Y, which lies in the set; `multipliers` is U.
+
+    Examples
+    --------
+    >>> from skfilter.optimize import vector_admm
+    >>> vector_admm([[1.0, 1.0], [1.0, 1.0]], [0.9, 0.1]).x.ravel()
+    array([ 1., -1.])
+    """
+    check_settings(rho, tol, None, max_iter=max_iter)
+    pattern, allowed = Pattern(checked_cost(cost), loss), named_set(factor_set)
+    start = checked_factor(x0, pattern.n).astype(float)
+    steps = _steps(pattern, start, allowed, growing(rho, growth, rho_max), tol / 1000)
+    return run(steps, tol, max_iter, callback)
+
+
+def _steps(
+    pattern: Pattern,
+    X: np.ndarray,
+    allowed: FactorSet,
+    penalties: Iterator[float],
+    inner_tol: float,
+) -> Iterator[Step]:
+    solve = _solve_linear if pattern.loss is None else _solve_smooth
+    Y, U = X, np.zeros_like(X)
+    for rho in penalties:
+        before = X, Y
+        Y = allowed.project(X + U / rho)  # (24)
+        X = solve(pattern, Y - U / rho, X, rho, max(inner_tol, 1e-14))  # (25)
+        U = U + rho * (X - Y)  # (26)
+        penalty = float(np.vdot(U + rho / 2 * (X - Y), X - Y))
+        yield Step(
+            Y,
+            U,
+            objective=pattern.objective(Y),
+            lagrangian=pattern.objective(X) + penalty,
+            eta=relative_gap(X, Y),
+            omega=max(map(relative_gap, (X, Y), before)),
+            rho=rho,
+        )
+
+
+def _solve_linear(
+    pattern: Pattern, anchor: np.ndarray, X: np.ndarray, rho: float, tol: float
+) -> np.ndarray:
+    def multiply(flat: np.ndarray) -> np.ndarray:
+        return flat + 2 / rho * (pattern.cost @ flat.reshape(X.shape)).ravel()
+
+    system = LinearOperator((X.size, X.size), multiply, dtype=float)
+    solution = minres(system, anchor.ravel(), X.ravel(), rtol=tol, maxiter=200)[0]
+    return np.asarray(solution).reshape(X.shape)
+
+
+def _solve_smooth(
+    pattern: Pattern, anchor: np.ndarray, X: np.ndarray, rho: float, tol: float
+) -> np.ndarray:
+    def proximal(flat: np.ndarray) -> tuple[float, np.ndarray]:
+        V = flat.reshape(X.shape)
+        value, entries = pattern.evaluate(pattern.product(V, V))
+        G, low_rank = pattern.matrix(entries), pattern.cost.low_rank_product(V)
+        value = (value + np.vdot(V, low_rank)) / rho + np.square(V - anchor).sum() / 2
+        return value, ((G @ V + G.T @ V + 2 * low_rank) / rho + V - anchor).ravel()
+
+    options = {"gtol": tol * abs(anchor).max(), "ftol": 0, "maxiter": 200}
+    found = minimize(proximal, X.ravel(), jac=True, method="L-BFGS-B", options=options)
+    return np.asarray(found.x).reshape(X.shape)
