@@ -1,8 +1,9 @@
 """scikit-learn estimators for nonconvex problems, on ADMM engines."""
 
+from .graph import ImageSegmenter, SDPCommunityDetection, SDPMaxCut
 from .nmf import FilterNMF, NMFCompletion
 from .subspace import LRSCClustering
 
 __version__ = "0.1.0"
 
-__all__ = ["FilterNMF", "LRSCClustering", "NMFCompletion"]
+__all__ = ["FilterNMF", "ImageSegmenter", "LRSCClustering", "NMFCompletion", "SDPCommunityDetection", "SDPMaxCut"]

@@ -59,7 +59,7 @@ def read_image(
             )
             image.load()  # turns a TIFF itself
             turn = _TURNS.get(orientation(image))
-            pixels = _pixels(image if turn is None else image.transpose(turn))
+            pixels = pixels_of(image if turn is None else image.transpose(turn))
     except UnidentifiedImageError as error:
         raise ValueError(f"{path} is not an image in a format Pillow reads.") from error
     except Image.DecompressionBombError as error:
@@ -82,7 +82,8 @@ def orientation(image: Image.Image) -> int:
     return value if isinstance(value, int) else 1
 
 
-def _pixels(image: Image.Image) -> np.ndarray:
+def pixels_of(image: Image.Image) -> np.ndarray:
+    """Return grey or RGB floats, as :func:`read_image` describes them."""
     if image.mode.startswith(("I", "F")):
         pixels = np.asarray(image, dtype=float)
         is_16_bit = image.mode != "F" and 0 <= pixels.min() <= pixels.max() <= 65535

@@ -1,0 +1,63 @@
+"""Reads a graph as users pass it."""
+
+import sys
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from sklearn.utils.validation import check_is_fitted, check_non_negative, validate_data
+
+from .._base.validation import FLOATS, canonical
+
+
+def read_adjacency(estimator: Any, X: Any, nonnegative: bool = False) -> sparse.csr_array:
+    """Return the symmetric weights, with duplicates summed and no self-loops."""
+    X = _as_matrix(X)
+    least = int(getattr(X, "shape", None) != (0, 0))
+    A = _validated(
+        estimator, X, reset=True, ensure_min_samples=least, ensure_min_features=least
+    )
+    if A.shape[0] != A.shape[1]:
+        has_features = "affinity" in estimator.get_params()
+        raise ValueError(
+            f"X must be a square adjacency matrix, got shape {A.shape}. "
+            + ("For rows of features, set affinity='sqeuclidean'. " * has_features)
+            + "skfilter.datasets.read_graph reads an edge list."
+        )
+    if nonnegative:
+        check_non_negative(A, type(estimator).__name__)
+    A = A - sparse.diags_array(A.diagonal()) if A.diagonal().any() else A
+    mirror = sparse.csr_array(A.T)
+    gaps = (A - mirror).tocoo()
+    if gaps.nnz:
+        worst = abs(gaps.data).argmax()
+        if abs(gaps.data[worst]) > 1e-5 * abs(A.data).max():  # beyond float32 rounding
+            i, j = gaps.row[worst], gaps.col[worst]
+            raise ValueError(
+                f"X must be symmetric, but X[{i}, {j}] = {A[i, j]:g} and X[{j}, {i}] = "
+                f"{A[j, i]:g}. Pass X + X.T if each edge is listed once, (X + X.T) / 2 "
+                "to average the two directions, or G.to_undirected() for NetworkX."
+            )
+        mirror = mirror / 2 + A / 2
+    mirror.eliminate_zeros()
+    return mirror
+
+
+def read_links(estimator: Any, X: Any) -> sparse.csr_array:
+    """Return the weights from new nodes, in rows, to the fitted ones."""
+    check_is_fitted(estimator)
+    return _validated(estimator, _as_matrix(X), reset=False).astype(float, copy=False)
+
+
+def _validated(estimator: Any, X: Any, **options: Any) -> sparse.csr_array:
+    X = validate_data(estimator, X, accept_sparse="csr", dtype=FLOATS, **options)
+    return canonical(X)
+
+
+def _as_matrix(X: Any) -> Any:
+    networkx = sys.modules.get("networkx")  # loaded already, if X is one of its graphs
+    if networkx is None or not isinstance(X, networkx.Graph):
+        return X
+    if not len(X):
+        return np.empty((0, 0))
+    return networkx.to_scipy_sparse_array(X, dtype=float)

@@ -1,0 +1,261 @@
+"""Communities in a graph."""
+
+import warnings
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from scipy import sparse
+from sklearn.base import ClusterMixin
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils.validation import check_non_negative
+
+from .._base.progress import progress_bar
+from .._base.sklearn_private import StrOptions
+from .._base.threads import borrowed_threads
+from .._base.validation import fit_method
+from . import _block_model
+from ._adjacency import read_adjacency, read_links
+from ._estimator import (
+    COUNT,
+    ENGINE_CONSTRAINTS,
+    NONNEGATIVE,
+    POSITIVE,
+    RelaxationEstimator,
+)
+from ._labelling import by_size, indicator
+from ._partition import Partition, Partitioner
+
+_MOST_ROUNDS = 8
+_SETTLED = 0.02
+_FOLDS = 5
+
+
+class SDPCommunityDetection(ClusterMixin, RelaxationEstimator):
+    """Find groups of nodes that are joined more to each other than to the rest.
+
+    It solves the semidefinite relaxation of a block model's likelihood by
+    :func:`~skfilter.optimize.low_rank_admm`, rounds it, and moves single nodes while
+    that gains. Rates that are not given are estimated from the labels, and the fit is
+    repeated until they settle.
+
+    Parameters
+    ----------
+    n_clusters : int, default=2
+    model : {"degree_corrected", "block"}, default="degree_corrected"
+        The cost is ``resolution * dd' / sum(d) - A`` for degrees d, which is
+        modularity; or the published ``(p + q) / 2 - A``, which suits only graphs whose
+        nodes have like degrees.
+    p, q : float, optional
+        For "block": the chance, or mean weight, of an edge within a community and
+        between two.
+    resolution : float, optional
+        For "degree_corrected": higher values favour communities of equal volume.
+    n_components : int, optional
+        The factor's rank; by default 16 or twice `n_clusters`. For more than two
+        communities, at least their number is used.
+    rho : float, optional
+        The first penalty. It adapts.
+    tol : float, default=1e-3
+        Bound on the relaxation's relative first-order error.
+    max_iter : int, default=3000
+    random_state : int or RandomState, optional
+    verbose : int, default=0
+        Whether to show a progress bar.
+
+    Attributes
+    ----------
+    labels_ : ndarray of shape (n_nodes,)
+        In the order of the rows or of ``list(graph)``. The largest community is 0, and
+        takes the isolated nodes.
+    rounded_labels_ : ndarray of shape (n_nodes,)
+        The labels before single nodes were moved.
+    n_clusters_ : int
+        The number found. Fewer than were sought gives a warning.
+    modularity_ : float
+        At resolution 1.
+    p_, q_ : float
+        The mean weight of a pair within a community, and between two.
+    resolution_ : float or None
+        The value used.
+    embedding_ : ndarray of shape (n_nodes, rank)
+        The factor: unit rows, and zeros for isolated nodes.
+    n_iter_, converged_, rho_, history_
+        Of the last relaxation, as in :class:`SDPMaxCut`.
+    n_features_in_, feature_names_in_
+        As in scikit-learn.
+
+    Examples
+    --------
+    >>> from skfilter import SDPCommunityDetection
+    >>> from skfilter.datasets import make_block_model
+    >>> from skfilter.metrics import clustering_accuracy
+    >>> A, y = make_block_model([50, 40, 30], 0.5, 0.05, random_state=0)
+    >>> clustering_accuracy(y, SDPCommunityDetection(3, random_state=0).fit_predict(A))
+    1.0
+    """
+
+    _parameter_constraints: ClassVar[dict[str, Any]] = ENGINE_CONSTRAINTS | {
+        "n_clusters": [COUNT],
+        "model": [StrOptions({"degree_corrected", "block"})],
+        "p": [POSITIVE, None],
+        "q": [NONNEGATIVE, None],
+        "resolution": [POSITIVE, None],
+    }
+
+    def __init__(
+        self,
+        n_clusters: int = 2,
+        *,
+        model: str = "degree_corrected",
+        p: float | None = None,
+        q: float | None = None,
+        resolution: float | None = None,
+        n_components: int | None = None,
+        rho: float | None = None,
+        tol: float = 1e-3,
+        max_iter: int = 3000,
+        random_state: Any = None,
+        verbose: int = 0,
+    ) -> None:
+        self.n_clusters = n_clusters
+        self.model = model
+        self.p = p
+        self.q = q
+        self.resolution = resolution
+        self.n_components = n_components
+        self.rho = rho
+        self.tol = tol
+        self.max_iter = max_iter
+        self.random_state = random_state
+        self.verbose = verbose
+
+    @fit_method
+    @borrowed_threads()
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Label the nodes of an adjacency matrix or a NetworkX graph.
+
+        Weights must be nonnegative. Self-loops are ignored, and duplicate edges add up.
+        """
+        self._check_rates()
+        given = read_adjacency(self, X, nonnegative=True)
+        n = given.shape[0]
+        if n < self.n_clusters:
+            raise ValueError(
+                f"n_samples={n} should be at least n_clusters={self.n_clusters}."
+            )
+        unit = float(given.data.max(initial=0)) or 1.0
+        A = given.astype(float) / unit
+        self._degrees = degrees = A.sum(axis=1)
+        joined = np.flatnonzero(degrees)
+        self._is_corrected = self.model == "degree_corrected"
+        masses = degrees / (degrees.sum() or 1) ** 0.5 if self._is_corrected else np.ones(n)
+
+        self.labels_, self.rounded_labels_ = np.zeros((2, n), np.intp)
+        self.embedding_, found, threshold = np.zeros((n, 1), given.dtype), None, 1.0
+        if len(joined) and self.n_clusters > 1:
+            core = A if len(joined) == n else A[joined][:, joined]
+            found, threshold = self._solve(core, masses[joined], unit)
+            renumber = by_size(found.labels)
+            self.labels_[joined] = renumber[found.labels]
+            self.rounded_labels_[joined] = renumber[found.rounded]
+            self.embedding_ = np.zeros((n, found.result.x.shape[1]), given.dtype)
+            self.embedding_[joined] = found.result.x
+        self._record(found.result if found else None, self.tol)
+
+        labels, total = self.labels_, degrees.sum() or 1
+        self.n_clusters_ = int(labels.max()) + 1
+        self.resolution_ = threshold if self._is_corrected else None
+        self.p_, self.q_ = (unit * r for r in _block_model.rates(A, np.ones(n), labels))
+        self.modularity_ = _block_model.excess(A, labels, labels, degrees) / total
+        # What a community charges a new node: for each unit of its degree, or in all.
+        charges = threshold * np.bincount(labels[joined], masses[joined], self.n_clusters_)
+        self._charges = charges / total**0.5 if self._is_corrected else charges * unit
+        if self.n_clusters_ < self.n_clusters:
+            warnings.warn(
+                f"{self.n_clusters} communities were sought, and {self.n_clusters_} "
+                "found. Lower n_clusters, or raise resolution.",
+                ConvergenceWarning,
+                stacklevel=2,
+            )
+        return self
+
+    def predict(self, X: Any) -> np.ndarray:
+        """Return the likeliest community of each new node; 0 if it has no edge.
+
+        X has a row for each new node, with its weights to the fitted nodes.
+        """
+        return self._place(self._links(X))
+
+    def score(self, X: Any, y: Any = None) -> float:
+        """Return the modularity of held-out edges, from new nodes to fitted ones.
+
+        Each new node is placed by four fifths of the fitted nodes and judged by its
+        edges to the rest, in turn. So too many communities score lower, as too few do.
+        """
+        links = self._links(X)
+        folds = np.random.default_rng(0).permutation(links.shape[1]) % _FOLDS
+        total = 0.0
+        for fold in range(_FOLDS):
+            hidden = links @ sparse.diags_array((folds == fold).astype(float))
+            placed = self._place(links - hidden, share=1 - 1 / _FOLDS)
+            degrees = self._degrees * (folds == fold)
+            total += _block_model.excess(hidden, placed, self.labels_, degrees)
+        return float(total / (links.sum() or 1))
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        inputs = tags.input_tags
+        inputs.pairwise = inputs.sparse = inputs.positive_only = True
+        return tags
+
+    def _links(self, X: Any) -> sparse.csr_array:
+        links = read_links(self, X)
+        check_non_negative(links, type(self).__name__)
+        return links
+
+    def _place(self, links: sparse.csr_array, share: float = 1.0) -> np.ndarray:
+        gains = (links @ indicator(self.labels_, self.n_clusters_)).toarray()
+        degrees = gains.sum(axis=1, keepdims=True)
+        gains -= self._charges * (degrees if self._is_corrected else share)
+        return np.where(degrees[:, 0] > 0, gains.argmax(axis=1), 0)
+
+    def _check_rates(self) -> None:
+        if self.model == "block" and self.resolution is not None:
+            raise ValueError("resolution applies only to model='degree_corrected'.")
+        if self.model != "block" and (self.p, self.q) != (None, None):
+            raise ValueError("p and q apply only to model='block'.")
+        if self.p is not None and self.q is not None and self.p <= self.q:
+            raise ValueError(
+                f"p must exceed q, got p={self.p} and q={self.q}. For groups that avoid "
+                "their own members, use SDPMaxCut."
+            )
+
+    def _solve(
+        self, A: sparse.csr_array, masses: np.ndarray, unit: float
+    ) -> tuple[Partition, float]:
+        """Alternate between the labels and the threshold that they suggest."""
+        mean = float(A.sum() / masses.sum() ** 2)
+        rng, found = self._generator(), None
+        wanted = self._threshold(mean, mean, unit) or mean
+        for _ in range(_MOST_ROUNDS):
+            threshold = wanted
+            problem = _block_model.labelling(A, masses, threshold, self.n_clusters)
+            with progress_bar(type(self).__name__, self.max_iter, self.verbose) as show:
+                limits = {"tol": self.tol, "max_iter": self.max_iter, "callback": show}
+                solver = Partitioner(self.n_components, rng, limits | {"rho": self.rho})
+                found = solver.solve(problem, found)
+            rates = _block_model.rates(A, masses, found.labels)
+            wanted = self._threshold(*rates, unit) or threshold
+            if abs(wanted / threshold - 1) < _SETTLED:
+                break
+        assert found is not None
+        return found, threshold
+
+    def _threshold(self, within: float, between: float, unit: float) -> float | None:
+        """Return the threshold for these rates, unless they show no communities."""
+        if self.model == "block":
+            p = within if self.p is None else self.p / unit
+            return (p + (between if self.q is None else self.q / unit)) / 2
+        if self.resolution is not None or within <= between:
+            return self.resolution
+        return _block_model.logarithmic_mean(within, between)

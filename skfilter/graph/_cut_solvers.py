@@ -1,0 +1,86 @@
+"""Runs each method for ``min x'Ax`` over signs, from its own kind of start."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._base.memory import require_memory
+from ..optimize import (
+    Result,
+    SparsePlusLowRank,
+    douglas_rachford,
+    low_rank_admm,
+    matrix_admm,
+    vector_admm,
+)
+from ..optimize._sdp.lanczos import ritz_range
+from ..optimize._sdp.operator import Hollow
+
+# The default tol of each; the paper's methods take the paper's.
+TOLERANCES = {
+    "low_rank": 1e-4,
+    "vector": 1e-3,
+    "matrix_rank_one": 1e-3,
+    "matrix": 1e-3,
+    "douglas_rachford": 1e-3,
+}
+_ENOUGH_RANK = 32
+
+
+def gaussian_start(n: int, rank: int, rng: np.random.Generator) -> np.ndarray:
+    """Return a random factor, if a fit of that size can be held."""
+    require_memory(
+        40.0 * n * rank, f"A factor of {n} nodes and rank {rank}", "Lower n_components."
+    )
+    return rng.standard_normal((n, rank), np.float32)
+
+
+def default_rank(n: int) -> int:
+    """Return the rank at which no optimum is lost, or one that has sufficed."""
+    return min(_safe_rank(n), _ENOUGH_RANK)
+
+
+def relax(
+    A: SparsePlusLowRank,
+    solver: str,
+    rank: int | None,
+    rho: float | None,
+    rng: np.random.Generator,
+    **settings: Any,
+) -> Result:
+    """Return the solver's result, with its objectives in A's units."""
+    n = A.shape[0]
+    if solver == "low_rank":
+        start = gaussian_start(n, rank or default_rank(n), rng)
+        return low_rank_admm(A, start, rho=rho, **settings)
+
+    # The paper's methods want rho on the scale of the spectrum's useful end.
+    size = float(Hollow(A).row_sizes.max())
+    unit = -ritz_range(lambda v: A @ v / size, n, 30, rng)[0] * size / 2
+    cost, offset = A / unit, 0.0
+    if solver == "vector":
+        convex = cost.sparse.copy()
+        convex.setdiag(2.0)
+        cost, offset = SparsePlusLowRank(convex, cost.basis, cost.weights), 2.0 * n
+        result = vector_admm(cost, rng.standard_normal(n), rho=rho or 0.5, **settings)
+    elif solver == "matrix_rank_one":
+        # From near zero, x first grows along the most useful eigenvectors.
+        start = 0.01 * rng.standard_normal(n)
+        result = matrix_admm(cost, start, rho=rho or 0.3, **settings)
+    elif solver == "matrix":
+        start = gaussian_start(n, rank or _safe_rank(n), rng)
+        settings |= {"factor_set": "unit_rows", "max_inner": 5}
+        result = matrix_admm(cost, start, rho=rho or 0.1, **settings)
+    else:
+        result = douglas_rachford(cost, rho=rho, **settings)
+    values = {
+        name: (result.history[name] - offset) * unit
+        for name in ("objective", "lagrangian")
+    }
+    return replace(result, history=result.history | values)
+
+
+def _safe_rank(n: int) -> int:
+    return math.ceil(math.sqrt(2 * n))

@@ -1,0 +1,57 @@
+"""Giving each node one of k labels, at the least cost."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from ..optimize._sdp.operator import Hollow
+from ._kernels import sweep_labels
+
+
+@dataclass(frozen=True)
+class Labelling:
+    """Minimise C's sum over pairs that share a label, plus each node's own cost.
+
+    `unary` has a row for each node and a column for each label.
+    """
+
+    cost: Hollow
+    unary: np.ndarray
+
+    def energy(self, labels: np.ndarray) -> float:
+        """Return the objective, up to a constant."""
+        members = indicator(labels, self.unary.shape[1]).toarray()
+        return float(np.vdot(members, self.unary + self.cost @ members / 2))
+
+    def descend(
+        self, labels: np.ndarray, nodes: np.ndarray | None = None, max_sweeps: int = 100
+    ) -> np.ndarray:
+        """Return the labels after moving `nodes`, one at a time, while that gains."""
+        labels, matrix = labels.astype(np.intp), self.cost.sparse
+        nodes = np.arange(len(labels)) if nodes is None else nodes
+        floor = 1e-12 * self.cost.row_sizes  # rounding must not pass for a gain
+        triple = matrix.indptr, matrix.indices, matrix.data
+        terms = triple, self.cost.basis, self.cost.weights, self.unary
+        for _ in range(max_sweeps):
+            if not sweep_labels(*terms, labels, nodes, floor):
+                break
+        return labels
+
+
+def indicator(labels: np.ndarray, n_labels: int) -> sparse.csr_array:
+    """Return the matrix with a one in each row, in its label's column."""
+    n = len(labels)
+    places = labels.astype(np.int32), np.arange(n + 1, dtype=np.int32)
+    return sparse.csr_array((np.ones(n), *places), (n, n_labels))
+
+
+def merged(weights: sparse.csr_array, members: sparse.csr_array) -> sparse.csr_array:
+    """Return the total weight between each two groups of nodes."""
+    between = sparse.csr_array(members.T) @ weights @ members
+    return sparse.csr_array(between - sparse.diags_array(between.diagonal()))
+
+
+def by_size(labels: np.ndarray) -> np.ndarray:
+    """Return each label's new number, counting from the most common down."""
+    return np.argsort(np.argsort(-np.bincount(labels), kind="stable"))

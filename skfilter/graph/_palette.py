@@ -1,0 +1,54 @@
+"""Each segment's colours, as a histogram over a palette made for the image."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+from sklearn.cluster import KMeans
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.metrics import pairwise_distances_argmin
+
+_COLOURS = 64
+_SAMPLE = 4000
+# The share of the whole image's histogram in each segment's, which caps a colour's say.
+_BLEND = 0.01
+
+
+@dataclass
+class ColourModel:
+    """Prices a pixel's labels by how rare its colour is in each segment."""
+
+    palette: np.ndarray
+    surprisals: np.ndarray
+
+    def costs(self, colours: np.ndarray) -> np.ndarray:
+        """Return a row for each pixel, and a column for each label."""
+        return np.asarray(self.surprisals[nearest_colours(colours, self.palette)])
+
+
+def make_palette(
+    colours: np.ndarray, is_unknown: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """Cluster a sample of the pixels, half of it from those still to be labelled."""
+    pixels = colours.reshape(-1, colours.shape[2])
+    chosen = np.r_[
+        rng.integers(len(pixels), size=_SAMPLE),
+        rng.choice(np.flatnonzero(is_unknown), _SAMPLE),
+    ]
+    model = KMeans(_COLOURS, n_init=1, max_iter=10, random_state=rng.integers(2**31))
+    with warnings.catch_warnings():  # an image may well have fewer colours
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        return np.unique(model.fit(pixels[chosen]).cluster_centers_.round(9), axis=0)
+
+
+def nearest_colours(colours: np.ndarray, palette: np.ndarray) -> np.ndarray:
+    """Return each pixel's place in the palette."""
+    pixels = colours.reshape(-1, colours.shape[2])
+    return np.asarray(pairwise_distances_argmin(pixels, palette))
+
+
+def surprisals(counts: np.ndarray, overall: np.ndarray) -> np.ndarray:
+    """Return minus the log of each colour's share, from counts of colour by label."""
+    shares = counts / np.maximum(counts.sum(axis=0), 1)
+    background = (overall + 1) / (overall + 1).sum()
+    return np.asarray(-np.log(shares + _BLEND * background[:, None]))

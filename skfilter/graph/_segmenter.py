@@ -1,0 +1,232 @@
+"""Segments a photograph at full resolution."""
+
+import warnings
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils.validation import check_is_fitted
+
+from .._base.norms import frobenius_norm
+from .._base.progress import progress_bar
+from .._base.sklearn_private import StrOptions
+from .._base.threads import borrowed_threads
+from .._base.validation import fit_method
+from ..metrics import clustering_accuracy
+from ._distances import GroupSums
+from ._estimator import COUNT, ENGINE_CONSTRAINTS, NONNEGATIVE, RelaxationEstimator
+from ._labelling import Labelling
+from ._marked import segment_marked
+from ._palette import ColourModel
+from ._partition import Partitioner
+from ._picture import UNKNOWN, box_slices, read_marks, read_picture
+from ._pixel_problem import PixelGraph
+from ._unmarked import PairModel, segment_unmarked
+
+
+class ImageSegmenter(RelaxationEstimator):
+    """Divide an image into coherent segments, or cut an object out of it.
+
+    With nothing marked, it minimises an all-pairs cost over colour and position. With
+    a box or seeds, each segment's colour histogram takes that cost's place, and is
+    learned along with the labels. Both add a price for parting neighbours where there
+    is no edge. The semidefinite relaxation is solved over small regions by
+    :func:`~skfilter.optimize.low_rank_admm`, and then single pixels move while that
+    lowers the exact cost.
+
+    Parameters
+    ----------
+    n_segments : int, default=2
+    cost : {"community", "max_cut"}, default="community"
+        A pair of pixels in one segment costs its squared distance, less the mean one
+        for "community". "max_cut" favours segments of equal size.
+    position_weight : float, default=0.3
+        The spread of the positions, against that of the colours, in those distances.
+    smoothness : float, default=1.0
+        The price of a boundary. 0 leaves the all-pairs cost alone, as published.
+    n_regions : int or None, default=3000
+        About how many regions the relaxation labels. None relaxes every pixel, which is
+        slow on a large image.
+    n_components : int, optional
+        The factor's rank; by default 16 or twice `n_segments`.
+    rho : float, optional
+        The first penalty. It adapts.
+    tol : float, default=1e-3
+        Bound on the relaxation's relative first-order error.
+    max_iter : int, default=3000
+    random_state : int or RandomState, optional
+    verbose : int, default=0
+        Whether to show a progress bar.
+
+    Attributes
+    ----------
+    labels_ : ndarray of shape (height, width)
+        With marks, 0 is the background and 1 the object. Without, 0 is the largest.
+    rounded_labels_ : ndarray of shape (height, width)
+        The rounded relaxation, before any region or pixel was moved.
+    n_segments_ : int
+        The number found. Fewer than were sought gives a warning.
+    smoothness_ : float
+        The value used: it is halved, a few times at most, while a segment vanishes.
+    n_channels_in_ : int
+    n_iter_, converged_, rho_, history_
+        Of the relaxation that gave the labels, as in :class:`SDPMaxCut`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skfilter import ImageSegmenter
+    >>> image = np.random.default_rng(0).normal(0, 0.1, (40, 60, 3))
+    >>> image[10:30, 20:40, 0] += 1
+    >>> labels = ImageSegmenter(random_state=0).fit_predict(image, box=(15, 5, 45, 35))
+    >>> labels.shape, int(labels.sum())
+    ((40, 60), 400)
+    """
+
+    _parameter_constraints: ClassVar[dict[str, Any]] = ENGINE_CONSTRAINTS | {
+        "n_segments": [COUNT],
+        "cost": [StrOptions({"community", "max_cut"})],
+        "position_weight": [NONNEGATIVE],
+        "smoothness": [NONNEGATIVE],
+        "n_regions": [COUNT, None],
+    }
+
+    def __init__(
+        self,
+        n_segments: int = 2,
+        *,
+        cost: str = "community",
+        position_weight: float = 0.3,
+        smoothness: float = 1.0,
+        n_regions: int | None = 3000,
+        n_components: int | None = None,
+        rho: float | None = None,
+        tol: float = 1e-3,
+        max_iter: int = 3000,
+        random_state: Any = None,
+        verbose: int = 0,
+    ) -> None:
+        self.n_segments = n_segments
+        self.cost = cost
+        self.position_weight = position_weight
+        self.smoothness = smoothness
+        self.n_regions = n_regions
+        self.n_components = n_components
+        self.rho = rho
+        self.tol = tol
+        self.max_iter = max_iter
+        self.random_state = random_state
+        self.verbose = verbose
+
+    @fit_method
+    @borrowed_threads()
+    def fit(self, X: Any, y: Any = None, *, box: Any = None, seeds: Any = None) -> Self:
+        """Segment an image.
+
+        Parameters
+        ----------
+        X : Pillow image, or array-like of shape (height, width[, channels])
+            In any unit. A Pillow image is taken as it lies, without its EXIF rotation.
+        y : ignored
+        box : (x0, y0, x1, y1), optional
+            Everything outside ``X[y0:y1, x0:x1]`` is background. Draw it snugly.
+        seeds : array-like of int, of shape (height, width), optional
+            Each pixel's label where it is known, and -1 elsewhere. They overrule `box`.
+        """
+        pixels, k = read_picture(X, self.n_segments), self.n_segments
+        shape, self.n_channels_in_ = pixels.shape[:2], pixels.shape[2]
+        is_marked = box is not None or seeds is not None
+        marks = read_marks(shape, box, seeds, k) if is_marked else None
+        if marks is not None and not (marks == UNKNOWN).any():
+            raise ValueError("The box and seeds leave no pixel to label.")
+        self._centre, self._spread = _centre_and_spread(pixels)
+        colours = (pixels - self._centre) / self._spread
+        graph = PixelGraph(colours, self.n_regions, marks)
+        self._model: ColourModel | PairModel
+        with progress_bar(type(self).__name__, self.max_iter, self.verbose) as show:
+            solver = self._solver(self._generator(), show)
+            if marks is None:
+                costs = self.cost, self.position_weight, self.smoothness
+                found, self._model = segment_unmarked(colours, graph, k, *costs, solver)
+            else:
+                inside = None if box is None else box_slices(box, shape)
+                found, self._model = segment_marked(
+                    colours, graph, marks, inside, k, self.smoothness, solver
+                )
+        self._record(found.partition.result if found.partition else None, self.tol)
+        self.labels_ = found.labels.reshape(shape)
+        self.rounded_labels_ = found.rounded.reshape(shape)
+        self.smoothness_ = found.smoothness
+        self.n_segments_ = int(np.count_nonzero(np.bincount(found.labels)))
+        if self.n_segments_ < k:
+            warnings.warn(
+                f"{k} segments were sought, and {self.n_segments_} found. Lower "
+                "n_segments or smoothness, or mark each segment with seeds.",
+                ConvergenceWarning,
+                stacklevel=2,
+            )
+        return self
+
+    def fit_predict(
+        self, X: Any, y: Any = None, *, box: Any = None, seeds: Any = None
+    ) -> np.ndarray:
+        """Call :meth:`fit`, and return `labels_`."""
+        return self.fit(X, box=box, seeds=seeds).labels_
+
+    @borrowed_threads()
+    def predict(self, X: Any) -> np.ndarray:
+        """Label an image of any size, in the same unit, by the fitted segments.
+
+        No mark carries over, so on the fitted image this may differ from `labels_`.
+        """
+        colours = self._colours(X)
+        unary = self._model.costs(colours)
+        if unary.shape[1] == 1:
+            return np.zeros(colours.shape[:2], np.intp)
+        graph = PixelGraph(colours, self.n_regions)
+        problem = Labelling(graph.coarse(self.smoothness_), graph.members.T @ unary)
+        coarse = self._solver(np.random.default_rng(0), None).solve(problem).labels
+        return graph.refine(coarse, unary, self.smoothness_).reshape(colours.shape[:2])
+
+    def score(self, X: Any, y: Any = None) -> float:
+        """Judge `predict` on an image, from 0 to 1.
+
+        Given true labels `y` of shape (height, width), it is the share of pixels that
+        agree under the best matching of labels. Without, it is the share of the
+        colours' variance that the segments explain, which rises with `n_segments`.
+        """
+        labels, colours = self.predict(X), self._colours(X)
+        if y is not None and np.shape(y) == labels.shape:
+            return clustering_accuracy(np.ravel(y), labels.ravel())
+        if np.ndim(y) > 1:
+            raise ValueError(f"y must have shape {labels.shape}, got {np.shape(y)}.")
+        rows = colours.reshape(labels.size, -1)
+        sums = GroupSums.of(rows - rows.mean(axis=0), labels.ravel(), labels.max() + 1)
+        explained = (np.square(sums.totals) / np.maximum(sums.counts, 1)).sum()
+        return float(explained / (sums.squares.sum() or 1))
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.three_d_array = True
+        return tags
+
+    def _colours(self, X: Any) -> np.ndarray:
+        check_is_fitted(self)
+        pixels = read_picture(X, self.n_segments)
+        if pixels.shape[2] != self.n_channels_in_:
+            raise ValueError(
+                f"The image has {pixels.shape[2]} channels, but ImageSegmenter was "
+                f"fitted on {self.n_channels_in_}."
+            )
+        return np.asarray((pixels - self._centre) / self._spread)
+
+    def _solver(self, rng: np.random.Generator, show: Any) -> Partitioner:
+        limits = {"tol": self.tol, "max_iter": self.max_iter, "callback": show}
+        return Partitioner(self.n_components, rng, limits | {"rho": self.rho})
+
+
+def _centre_and_spread(pixels: np.ndarray) -> tuple[np.ndarray, float]:
+    """Return the mean colour, exact if there is one colour, and the RMS distance to it."""
+    rows = pixels.reshape(-1, pixels.shape[2]) - pixels[0, 0]
+    mean = np.ones(len(rows)) @ rows / len(rows)
+    return pixels[0, 0] + mean, frobenius_norm(rows - mean) / len(rows) ** 0.5 or 1.0
