@@ -5,13 +5,16 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from PIL import Image
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
+
+from .datasets._image import pixels_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-__all__ = ["plot_components", "plot_convergence", "plot_filter"]
+__all__ = ["plot_components", "plot_convergence", "plot_filter", "plot_segmentation"]
 
 
 def plot_filter(fit: Any, *, ax: "Axes | None" = None) -> "Axes":
@@ -120,6 +123,52 @@ def plot_components(
         grid[i // columns, :height, i % columns, :width] = image
     ax = ax or _pyplot().subplots(layout="constrained")[1]
     ax.imshow(grid.reshape(rows * (height + 1), -1)[:-1, :-1], cmap="gray")
+    ax.set_axis_off()
+    return ax
+
+
+def plot_segmentation(
+    image: Any, labels: Any, *, box: Any = None, ax: "Axes | None" = None
+) -> "Axes":
+    """Draw an image with its segments outlined, and all but segment 0 tinted.
+
+    Parameters
+    ----------
+    image : Pillow image, or array-like of shape (height, width[, channels])
+    labels : fitted ImageSegmenter, or array-like of shape (height, width)
+    box : (x0, y0, x1, y1), optional
+        Drawn dashed.
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+    """
+    if isinstance(labels, BaseEstimator):
+        check_is_fitted(labels)
+    labels = np.asarray(getattr(labels, "labels_", labels)).astype(int)
+    image = pixels_of(image) if isinstance(image, Image.Image) else image
+    pixels = np.atleast_3d(np.asarray(image, float))
+    if pixels.ndim != 3 or labels.shape != pixels.shape[:2]:
+        raise ValueError(
+            f"labels must have the image's height and width, got shapes {labels.shape} "
+            f"and {np.shape(image)}."
+        )
+    pyplot = _pyplot()
+    ax = ax or pyplot.subplots(layout="constrained")[1]
+    if pixels.shape[2] in (3, 4):
+        pixels = pixels[..., :3]
+    else:
+        pixels = pixels.mean(axis=2, keepdims=True).repeat(3, axis=2)
+    pixels = (pixels - pixels.min()) / (np.ptp(pixels) or 1)
+    tints = pyplot.get_cmap("tab10")((labels - 1) % 10)[..., :3]
+    ax.imshow(np.where(labels[..., None] > 0, 0.6 * pixels + 0.4 * tints, pixels))
+    if min(labels.shape) > 1:  # what a contour needs
+        for label in np.unique(labels)[1:]:
+            ax.contour(labels == label, [0.5], colors="white", linewidths=0.8)
+    if box is not None:
+        x0, y0, x1, y1 = np.asarray(box) - 0.5
+        ax.plot([x0, x1, x1, x0, x0], [y0, y0, y1, y1, y0], "w--", scalex=False, scaley=False)
     ax.set_axis_off()
     return ax
 

@@ -1,6 +1,7 @@
 """Data sets and timing for the benchmarks."""
 
 import argparse
+import csv
 import statistics
 import time
 from pathlib import Path
@@ -9,6 +10,8 @@ import numpy as np
 from scipy import sparse
 from scipy.io import loadmat
 from sklearn.datasets import load_digits, load_sample_image
+
+from skfilter.datasets import read_graph
 
 # Seconds for which the last contender's idle BLAS threads may keep spinning.
 _SETTLE = 0.2
@@ -73,3 +76,18 @@ def median_seconds(contenders, repeats):
             run()
             record.append(time.perf_counter() - began)
     return [statistics.median(record) for record in times]
+
+
+def timed(run):
+    """Return what `run` returns, and the seconds it took."""
+    began = time.perf_counter()
+    return run(), time.perf_counter() - began
+
+
+def gset(folder):
+    """Yield each row of `gset/best_known.csv`, with its graph."""
+    if folder is None:
+        raise SystemExit("This benchmark needs --data.")
+    with open(folder / "gset/best_known.csv") as table:
+        for row in csv.DictReader(table):
+            yield row, read_graph(folder / "gset" / row["file"])

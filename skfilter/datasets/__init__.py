@@ -1,17 +1,21 @@
 """Generators of planted problems, and readers of users' files."""
 
+from ._block_model import make_block_model
 from ._faces import make_lambertian_faces
+from ._graph_file import read_graph
 from ._image import read_image
 from ._image_folder import read_image_folder
 from ._planted import make_low_rank, make_ratings
 from ._subspaces import make_subspace_benchmark, make_subspaces
 
 __all__ = [
+    "make_block_model",
     "make_lambertian_faces",
     "make_low_rank",
     "make_ratings",
     "make_subspace_benchmark",
     "make_subspaces",
+    "read_graph",
     "read_image",
     "read_image_folder",
 ]

@@ -22,7 +22,7 @@ def default_sweeps(cost: SparsePlusLowRank) -> int:
     """Return sweeps worth most of a second, within what small and huge graphs need."""
     if cost.weights.size:  # these costs have few local minima
         return int(np.clip(_VISITS / 10 / _visits(cost), 10, 1000))
-    return int(np.clip(_VISITS / _visits(cost), 1000, 200 * cost.shape[0] + 1000))
+    return int(np.clip(_VISITS / _visits(cost), 1000, 300 * cost.shape[0] + 1000))
 
 
 def descend(cost: Hollow, signs: np.ndarray) -> np.ndarray:

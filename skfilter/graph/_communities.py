@@ -43,8 +43,8 @@ class SDPCommunityDetection(ClusterMixin, RelaxationEstimator):
     n_clusters : int, default=2
     model : {"degree_corrected", "block"}, default="degree_corrected"
         The cost is ``resolution * dd' / sum(d) - A`` for degrees d, which is
-        modularity; or the published ``(p + q) / 2 - A``, which suits only graphs whose
-        nodes have like degrees.
+        modularity; or the published ``(p + q) / 2 - A``, which may split hubs from
+        the rest where degrees vary widely.
     p, q : float, optional
         For "block": the chance, or mean weight, of an edge within a community and
         between two.

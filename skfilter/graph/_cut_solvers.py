@@ -20,7 +20,7 @@ from ..optimize._sdp.operator import Hollow
 
 # The default tol of each; the paper's methods take the paper's.
 TOLERANCES = {
-    "low_rank": 1e-4,
+    "low_rank": 5e-5,
     "vector": 1e-3,
     "matrix_rank_one": 1e-3,
     "matrix": 1e-3,

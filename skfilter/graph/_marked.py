@@ -35,8 +35,8 @@ def segment_marked(
     is_unknown = marks.ravel() == UNKNOWN
     palette = make_palette(colours, is_unknown, solver.rng)
     shades = nearest_colours(colours, palette)
-    regions = _MarkedRegions(graph, marks, indicator(shades, len(palette)), n_segments)
-    starts = first_guesses(colours, graph, regions.marks, n_segments, box is not None)
+    regions = _MarkedRegions(graph, indicator(shades, len(palette)), n_segments)
+    starts = first_guesses(colours, graph, n_segments, box is not None)
     for retry in range(_RETRIES):
         used = smoothness / 2**retry
         ends = [regions.alternate(start, used, solver) for start in starts]
@@ -60,10 +60,9 @@ class _MarkedRegions:
     """The regions' histograms, and the problem of labelling those not marked."""
 
     def __init__(
-        self, graph: PixelGraph, marks: np.ndarray, shades: sparse.csr_array, k: int
+        self, graph: PixelGraph, shades: sparse.csr_array, k: int
     ) -> None:
-        self.marks, self.k = np.empty(len(graph.sizes), np.intp), k
-        self.marks[graph.regions] = marks.ravel()
+        self.marks, self.k = graph.marks, k
         self.free = np.flatnonzero(self.marks == UNKNOWN)
         self.histograms = sparse.csr_array(graph.members.T @ shades)
         self.sizes = graph.sizes[self.free]
@@ -103,14 +102,14 @@ class _MarkedRegions:
 
 
 def first_guesses(
-    colours: np.ndarray, graph: PixelGraph, marks: np.ndarray, k: int, has_box: bool
+    colours: np.ndarray, graph: PixelGraph, k: int, has_box: bool
 ) -> list[np.ndarray]:
     """Return labellings of the regions from which to learn the first colours.
 
     They come from path lengths that add up squared steps in colour, so that gradual
     shading is nearly free and an edge is not.
     """
-    height, width, depth = colours.shape
+    (height, width, depth), marks = colours.shape, graph.marks
     means = graph.members.T @ colours.reshape(-1, depth) / graph.sizes[:, None]
     links = graph.between.tocoo()
     steps = np.square(means[links.row] - means[links.col]).sum(axis=1) + 1e-9

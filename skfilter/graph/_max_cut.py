@@ -46,7 +46,7 @@ class SDPMaxCut(ClusterMixin, RelaxationEstimator):
     rho : float, optional
         The first penalty, free of the weights' unit. Each solver has its own default.
     tol : float, optional
-        Bound on the solver's relative errors: 1e-4 for "low_rank", else 1e-3.
+        Bound on the solver's relative errors: 5e-5 for "low_rank", else 1e-3.
     max_iter : int, default=3000
     random_state : int or RandomState, optional
     verbose : int, default=0

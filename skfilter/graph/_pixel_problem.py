@@ -9,6 +9,7 @@ from ..optimize import SparsePlusLowRank
 from ..optimize._sdp.operator import Hollow
 from ._labelling import Labelling, indicator, merged
 from ._partition import Partition
+from ._picture import UNKNOWN
 from ._pixel_graph import neighbour_weights
 from ._regions import find_regions
 
@@ -31,7 +32,7 @@ class Segmentation:
 class PixelGraph:
     """An image's neighbour weights, at the level of pixels and of regions.
 
-    No region holds two kinds of mark.
+    No region holds two kinds of mark, and `marks` gives each region's.
     """
 
     def __init__(
@@ -43,6 +44,9 @@ class PixelGraph:
         self.regions = (np.cumsum(np.bincount(regions) > 0) - 1)[regions]
         self.members = indicator(self.regions, self.regions.max() + 1)
         self.sizes = np.bincount(self.regions)
+        self.marks = np.full(len(self.sizes), UNKNOWN)
+        if marks is not None:
+            self.marks[self.regions] = marks.ravel()
         self.pixels = neighbour_weights(colours)
         self.pixels.data *= _BOUNDARY * len(regions) ** 0.5
         self.between = merged(self.pixels, self.members)
