@@ -6,4 +6,11 @@ from .subspace import LRSCClustering
 
 __version__ = "0.1.0"
 
-__all__ = ["FilterNMF", "ImageSegmenter", "LRSCClustering", "NMFCompletion", "SDPCommunityDetection", "SDPMaxCut"]
+__all__ = [
+    "FilterNMF",
+    "ImageSegmenter",
+    "LRSCClustering",
+    "NMFCompletion",
+    "SDPCommunityDetection",
+    "SDPMaxCut",
+]

@@ -168,7 +168,13 @@ def plot_segmentation(
             ax.contour(labels == label, [0.5], colors="white", linewidths=0.8)
     if box is not None:
         x0, y0, x1, y1 = np.asarray(box) - 0.5
-        ax.plot([x0, x1, x1, x0, x0], [y0, y0, y1, y1, y0], "w--", scalex=False, scaley=False)
+        ax.plot(
+            [x0, x1, x1, x0, x0],
+            [y0, y0, y1, y1, y0],
+            "w--",
+            scalex=False,
+            scaley=False,
+        )
     ax.set_axis_off()
     return ax
 

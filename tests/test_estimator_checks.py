@@ -1,17 +1,48 @@
+import pytest
+from sklearn.utils import get_tags
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from skfilter import FilterNMF, LRSCClustering, NMFCompletion
+from skfilter import (
+    FilterNMF,
+    ImageSegmenter,
+    LRSCClustering,
+    NMFCompletion,
+    SDPCommunityDetection,
+    SDPMaxCut,
+)
 
 
 def expected_failures(estimator):
-    if not isinstance(estimator, NMFCompletion):
-        return {}
-    reason = "the prediction for a row is a row, where the check wants one number"
-    return {f"check_estimator_sparse_{kind}": reason for kind in ("array", "matrix")}
+    if isinstance(estimator, NMFCompletion):
+        reason = "the prediction for a row is a row, where the check wants one number"
+        return {f"check_estimator_sparse_{k}": reason for k in ("array", "matrix")}
+    if isinstance(estimator, ImageSegmenter):
+        any_width = (
+            "an image's columns are places, not features, and any number will do"
+        )
+        return {
+            "check_n_features_in": any_width,
+            "check_n_features_in_after_fitting": any_width,
+            "check_methods_subset_invariance": "a pixel depends on the rows beside it",
+        }
+    if get_tags(estimator).input_tags.pairwise:
+        return {"check_clustering": "its 50 x 2 points are not a graph's adjacency"}
+    return {}
 
 
+# Some checks pass a nearly uniform graph, which is rightly one community.
+@pytest.mark.filterwarnings("ignore:2 communities were sought")
 @parametrize_with_checks(
-    [FilterNMF(), FilterNMF(2), NMFCompletion(), LRSCClustering(2)],
+    [
+        FilterNMF(),
+        FilterNMF(2),
+        NMFCompletion(),
+        LRSCClustering(2),
+        SDPMaxCut(n_sweeps=50),
+        SDPMaxCut(affinity="sqeuclidean"),
+        SDPCommunityDetection(),
+        ImageSegmenter(),
+    ],
     expected_failed_checks=expected_failures,
 )
 def test_scikit_learn_accepts(estimator, check):

@@ -28,7 +28,7 @@ def planted(n=2000, b=2.0, trials=20):
             exact[3] += ((2 * y - 1) * (A @ (2 * y - 1)) > 0).all()
         print(
             f"{excess} x threshold, exact of {trials}: rounded {exact[0]}, default "
-            f"{exact[1]}, block {exact[2]}; every node has a majority at home {exact[3]}"
+            f"{exact[1]}, block {exact[2]}; no node outvoted {exact[3]}"
         )
 
 

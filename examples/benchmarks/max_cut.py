@@ -45,7 +45,17 @@ def measure(A, best, seed):
 def main():
     options = arguments(__doc__)
     SDPMaxCut().fit(1 - np.eye(5))
-    titles = "rounded local default dwave no_sdp bound gap% seconds dwave_s".split()
+    titles = [
+        "rounded",
+        "local",
+        "default",
+        "dwave",
+        "no_sdp",
+        "bound",
+        "gap%",
+        "seconds",
+        "dwave_s",
+    ]
     print(f"{'% of best known':16}", *(f"{title:>8}" for title in titles))
     table = []
     for row, A in gset(options.data):

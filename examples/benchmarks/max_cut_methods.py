@@ -26,8 +26,8 @@ def main():
                 rows.append([*(100 * cuts / float(row["best_known"])), seconds])
         here, published, seconds = np.mean(rows, axis=0)
         print(
-            f"{column}: {here:.1f}% on {len(rows)} graphs (published {published:.1f}%), "
-            f"{seconds:.2f} s a graph",
+            f"{column}: {here:.1f}% on {len(rows)} graphs (published "
+            f"{published:.1f}%), {seconds:.2f} s a graph",
             flush=True,
         )
 

@@ -35,7 +35,9 @@ def against_scs(A, repeats):
     problem = cvxpy.Problem(objective, [cvxpy.diag(Z) == 1])
     value = problem.solve(solver="SCS", eps=1e-4)
     theirs = problem.solver_stats.solve_time
-    print(f"SCS, once: {-value:.3f} in {theirs:.0f} s, {theirs / ours:.0f} times longer")
+    print(
+        f"SCS, once: {-value:.3f} in {theirs:.0f} s, {theirs / ours:.0f} times longer"
+    )
 
 
 if __name__ == "__main__":

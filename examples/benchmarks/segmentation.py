@@ -46,7 +46,16 @@ def measure(image, mask, box, repeats):
 
 
 def photographs(folder, repeats):
-    titles = "start rounded box grabcut seconds grabcut_s no_box k-means".split()
+    titles = [
+        "start",
+        "rounded",
+        "box",
+        "grabcut",
+        "seconds",
+        "grabcut_s",
+        "no_box",
+        "k-means",
+    ]
     print(f"{'IoU':10}", *(f"{title:>9}" for title in titles))
     rows = []
     for path in sorted((folder / "images").iterdir()):

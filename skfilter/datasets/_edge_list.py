@@ -9,11 +9,14 @@ import numpy as np
 from . import _text
 
 Line = tuple[int, str]
+# The first row of data, the columns to read, and whether the nodes are numbers.
+Layout = tuple[int, list[int], bool]
 
 _SAMPLE = 200
-_COMMENTS = ("#", "%", "//")
-_EMPTY = " \t,;|\""
-_ID = re.compile(r"\+?\d+(?:\.0*)?", re.ASCII)
+_COMMENTS = ("#", "%", "//", "```")
+_EMPTY = ' \t,;|"'
+_ID = re.compile(r"\+?\d+(?:\.0*)?|\d\.\d+[eE]\+\d+", re.ASCII)
+_NETWORKX_DATA = re.compile(r"\{(?:.*'weight': (?:np\.\w+\()?([^,})]+))?.*\}")
 _TITLES = (
     re.compile(r"(source|src|from|start|tail)(node|id)?|(node|vertex|id)[1a]|[ui]"),
     re.compile(r"(target|dst|dest|to|end|head)(node|id)?|(node|vertex|id)[2b]|[vj]"),
@@ -31,7 +34,11 @@ class Edges:
 
 
 def parse_edges(
-    lines: list[str], has_counts: bool | None, by_name: bool, decimal: str | None
+    lines: list[str],
+    has_counts: bool | None,
+    by_name: bool,
+    decimal: str | None,
+    header: bool | None = None,
 ) -> Edges:
     """Read the lines; `has_counts` is None where the file must show it."""
     kept = [
@@ -43,10 +50,19 @@ def parse_edges(
         raise ValueError("it holds no edges")
     separator = _separator([lines[number] for number in kept[:_SAMPLE]])
     head = [_fields(lines[number], separator) for number in kept[:_SAMPLE]]
-    first, columns, are_numbers = _layout(head)
+    titled = None if header is False else _layout_by_titles(head)
+    first, columns, are_numbers = titled or _layout(head)
+    if titled:
+        has_counts = has_counts or False
+    elif header and first == 0:
+        first = 1
+    if first == len(head):
+        raise ValueError("it holds no edges")
     counts = None
     is_short = len(head[first]) == 2 and len(columns) == 3
     if are_numbers and (has_counts or (has_counts is None and is_short)):
+        if not _starts_with_ids(head[first]):
+            raise ValueError(f"line {kept[first] + 1} should count the nodes and edges")
         counts = int(float(head[first][0])), int(float(head[first][1]))
         first += 1
     elif has_counts:
@@ -59,6 +75,8 @@ def parse_edges(
         numbered = [(number + 1, lines[number]) for number in body]
         is_named = by_name or not are_numbers
         edges = _parse_fields(numbered, separator, columns, is_named, decimal)
+    if header is None and not (titled or are_numbers) and edges.weights is None:
+        _refuse_possible_titles(edges.ends)
     edges.counts = counts
     if has_counts is None and counts is None and edges.ends.dtype.kind == "f":
         return _without_counts(edges)
@@ -66,6 +84,8 @@ def parse_edges(
 
 
 def _fields(line: str, separator: str) -> list[str]:
+    if line.endswith("}"):
+        line = _NETWORKX_DATA.sub(r"\1", line)
     fields = _text.split(line.partition(" #")[0].partition("\t#")[0], separator)
     while fields and not fields[-1]:
         fields.pop()
@@ -89,9 +109,9 @@ def _separator(sample: list[str]) -> str:
     return max(_text.SEPARATORS, key=merit)
 
 
-def _layout(head: list[list[str]]) -> tuple[int, list[int], bool]:
-    """Return the first row of data, the columns to read, and whether nodes are numbers."""
-    for number, row in enumerate(head[:-1]):
+def _layout_by_titles(head: list[list[str]]) -> Layout | None:
+    """Return the layout that a row of known column titles gives, if there is one."""
+    for number, row in enumerate(head):
         titles = [re.sub(r"[\W_]", "", field.lower()) for field in row]
         found = [
             next((i for i, title in enumerate(titles) if kind.fullmatch(title)), None)
@@ -107,6 +127,11 @@ def _layout(head: list[list[str]]) -> tuple[int, list[int], bool]:
             return number + 1, columns, are_numbers
         if _starts_with_ids(row):
             break
+    return None
+
+
+def _layout(head: list[list[str]]) -> Layout:
+    """Return the layout that most of the rows show."""
     numbered = [number for number, row in enumerate(head) if _starts_with_ids(row)]
     are_numbers = bool(numbered) and 2 * len(numbered) > len(head) - numbered[0]
     rows = [head[number] for number in numbered] if are_numbers else head
@@ -115,21 +140,29 @@ def _layout(head: list[list[str]]) -> tuple[int, list[int], bool]:
     columns = [i for i, field in enumerate(last) if field][:3]
     if len(columns) < 2:
         raise ValueError("it is not an edge list: its lines do not name two nodes each")
-    if len(columns) == 3 and last[columns[2]] == "{}":  # as NetworkX writes no data
-        columns.pop()
-    if len(last) > 4 and len(head) in (width, width + 1):
+    if _is_matrix([row for row in head if len(row) == width]):
         raise ValueError("it looks like a whole matrix; load that with numpy.loadtxt")
     if are_numbers:
-        return numbered[0], columns, True
+        # Two numbers above the data are a faulty edge, not a title.
+        is_data = [len(r) > 1 and all(map(_text.is_number, r[:2])) for r in head]
+        return min([numbered[0], *np.flatnonzero(is_data)]), columns, True
     first = next(
         (
             number
             for number, row in enumerate(head)
-            if len(row) == width and (len(columns) < 3 or _text.is_number(row[columns[2]]))
+            if len(row) == width
+            and (len(columns) < 3 or _text.is_number(row[columns[2]]))
         ),
         0,
     )
     return first, columns, False
+
+
+def _is_matrix(rows: list[list[str]]) -> bool:
+    """Return whether the rows are too wide for edges, or square and symmetric."""
+    is_symmetric = rows == [list(column) for column in zip(*rows, strict=True)]
+    is_wide = len(rows[0]) > 8 and all(map(_text.is_number, rows[-1][1:]))
+    return is_wide or (is_symmetric and len(rows) > 2 and rows[0][0] == rows[1][1])
 
 
 def _parse_plain(lines: list[str], separator: str, columns: list[int]) -> Edges | None:
@@ -165,8 +198,8 @@ def _parse_fields(
             )
         if not (is_named or all(_ID.fullmatch(row[c]) for c in columns[:2])):
             raise ValueError(
-                f"line {number} does not begin with two node numbers: {line[:60]!r}. If "
-                "the nodes have names, pass first_node='names'"
+                f"line {number} does not begin with two node numbers: {line[:60]!r}. "
+                "If the nodes have names, pass first_node='names'"
             )
     pairs = [(row[columns[0]], row[columns[1]]) for row in rows]
     ends = np.array(pairs, object if is_named else float).reshape(-1, 2)
@@ -182,6 +215,14 @@ def _parse_fields(
             f"number with the decimal mark {mark!r}"
         )
     return Edges(ends, np.array(weights))
+
+
+def _refuse_possible_titles(ends: np.ndarray) -> None:
+    if len(ends) > 1 and set(ends[0]).isdisjoint(ends[1:].ravel()):
+        raise ValueError(
+            f"{ends[0, 0]!r} and {ends[0, 1]!r} appear only in the first row, which may "
+            "be an edge or the columns' titles. Pass header=False or header=True"
+        )
 
 
 def _without_counts(edges: Edges) -> Edges:

@@ -27,6 +27,7 @@ def read_graph(
     *,
     format: str | None = None,
     first_node: int | str | None = None,
+    header: bool | None = None,
     symmetrize: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
@@ -52,6 +53,8 @@ def read_graph(
         By default nodes count from 0 if there is a node 0, and else from 1. Nodes that
         are not numbers are names, and take rows in order of appearance; "names" treats
         numbers so too.
+    header : bool, optional
+        Whether an edge list's first row holds titles, where the file leaves it in doubt.
     symmetrize : {"sum", "mean"}, optional
         How to merge the two directions of a directed graph. By default, two that
         disagree are an error.
@@ -89,7 +92,9 @@ def read_graph(
             edges = _parse_dimacs(lines, decimal)
         else:
             has_counts = None if format is None else format == "gset"
-            edges = parse_edges(lines, has_counts, first_node == "names", decimal)
+            edges = parse_edges(
+                lines, has_counts, first_node == "names", decimal, header
+            )
         del lines
         ends, nodes = _number_nodes(edges, first_node)
         A = _symmetric(ends, edges.weights, nodes, symmetrize)

@@ -48,7 +48,9 @@ def split(line: str, separator: str) -> list[str]:
     else:
         line = " ".join(line.split()) if separator == " " else line
         try:
-            fields = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+            fields = next(
+                csv.reader([line], delimiter=separator, skipinitialspace=True)
+            )
         except csv.Error:  # a field beyond the module's limit
             fields = [line]
     return [field.strip() for field in fields]

@@ -10,7 +10,9 @@ from sklearn.utils.validation import check_is_fitted, check_non_negative, valida
 from .._base.validation import FLOATS, canonical
 
 
-def read_adjacency(estimator: Any, X: Any, nonnegative: bool = False) -> sparse.csr_array:
+def read_adjacency(
+    estimator: Any, X: Any, nonnegative: bool = False
+) -> sparse.csr_array:
     """Return the symmetric weights, with duplicates summed and no self-loops."""
     X = _as_matrix(X)
     least = int(getattr(X, "shape", None) != (0, 0))

@@ -46,7 +46,7 @@ def logarithmic_mean(within: float, between: float) -> float:
 def excess(
     links: sparse.csr_array, placed: np.ndarray, labels: np.ndarray, degrees: np.ndarray
 ) -> float:
-    """Return the weight that joins nodes to their own community, less that by chance."""
+    """Return the weight from nodes to their own community, less that by chance."""
     volumes = np.bincount(labels, degrees, minlength=placed.max() + 1)
     by_community = links @ indicator(labels, len(volumes))
     own = by_community.multiply(indicator(placed, len(volumes))).sum()

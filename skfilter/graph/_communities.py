@@ -13,6 +13,7 @@ from .._base.progress import progress_bar
 from .._base.sklearn_private import StrOptions
 from .._base.threads import borrowed_threads
 from .._base.validation import fit_method
+from ..optimize import SparsePlusLowRank
 from . import _block_model
 from ._adjacency import read_adjacency, read_links
 from ._estimator import (
@@ -144,11 +145,13 @@ class SDPCommunityDetection(ClusterMixin, RelaxationEstimator):
                 f"n_samples={n} should be at least n_clusters={self.n_clusters}."
             )
         unit = float(given.data.max(initial=0)) or 1.0
-        A = given.astype(float) / unit
+        A = (SparsePlusLowRank(given) / unit).sparse
         self._degrees = degrees = A.sum(axis=1)
         joined = np.flatnonzero(degrees)
         self._is_corrected = self.model == "degree_corrected"
-        masses = degrees / (degrees.sum() or 1) ** 0.5 if self._is_corrected else np.ones(n)
+        masses = (
+            degrees / (degrees.sum() or 1) ** 0.5 if self._is_corrected else np.ones(n)
+        )
 
         self.labels_, self.rounded_labels_ = np.zeros((2, n), np.intp)
         self.embedding_, found, threshold = np.zeros((n, 1), given.dtype), None, 1.0
@@ -168,7 +171,9 @@ class SDPCommunityDetection(ClusterMixin, RelaxationEstimator):
         self.p_, self.q_ = (unit * r for r in _block_model.rates(A, np.ones(n), labels))
         self.modularity_ = _block_model.excess(A, labels, labels, degrees) / total
         # What a community charges a new node: for each unit of its degree, or in all.
-        charges = threshold * np.bincount(labels[joined], masses[joined], self.n_clusters_)
+        charges = threshold * np.bincount(
+            labels[joined], masses[joined], self.n_clusters_
+        )
         self._charges = charges / total**0.5 if self._is_corrected else charges * unit
         if self.n_clusters_ < self.n_clusters:
             warnings.warn(
@@ -226,8 +231,8 @@ class SDPCommunityDetection(ClusterMixin, RelaxationEstimator):
             raise ValueError("p and q apply only to model='block'.")
         if self.p is not None and self.q is not None and self.p <= self.q:
             raise ValueError(
-                f"p must exceed q, got p={self.p} and q={self.q}. For groups that avoid "
-                "their own members, use SDPMaxCut."
+                f"p must exceed q, got p={self.p} and q={self.q}. For groups that "
+                "avoid their own members, use SDPMaxCut."
             )
 
     def _solve(

@@ -18,14 +18,7 @@ from ..optimize import (
 from ..optimize._sdp.lanczos import ritz_range
 from ..optimize._sdp.operator import Hollow
 
-# The default tol of each; the paper's methods take the paper's.
-TOLERANCES = {
-    "low_rank": 5e-5,
-    "vector": 1e-3,
-    "matrix_rank_one": 1e-3,
-    "matrix": 1e-3,
-    "douglas_rachford": 1e-3,
-}
+SOLVERS = {"low_rank", "vector", "matrix_rank_one", "matrix", "douglas_rachford"}
 _ENOUGH_RANK = 32
 
 
@@ -35,6 +28,15 @@ def gaussian_start(n: int, rank: int, rng: np.random.Generator) -> np.ndarray:
         40.0 * n * rank, f"A factor of {n} nodes and rank {rank}", "Lower n_components."
     )
     return rng.standard_normal((n, rank), np.float32)
+
+
+def default_tol(A: SparsePlusLowRank, solver: str) -> float:
+    """Return the paper's tolerance for its methods, and else one for a tight bound.
+
+    On a huge graph the rank limits the bound, and more iterations would not pay.
+    """
+    wanted = 5e-5 * max(1, A.sparse.nnz / 1e6) if solver == "low_rank" else math.inf
+    return min(wanted, 1e-3)
 
 
 def default_rank(n: int) -> int:

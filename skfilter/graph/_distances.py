@@ -15,7 +15,7 @@ def squared_distances(rows: np.ndarray, less_mean: bool = False) -> SparsePlusLo
     """
     n, depth = rows.shape
     if depth > n:
-        rows, depth = np.linalg.qr(rows.T, mode="r").T, n
+        rows, depth = np.asarray(np.linalg.qr(rows.T, mode="r")).T, n
     squares = np.einsum("ij,ij->i", rows, rows)
     typical = float(squares.mean())
     root = typical**0.5 or 1.0

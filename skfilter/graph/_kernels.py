@@ -1,4 +1,4 @@
-"""Local search on a cost that is `matrix`, a CSR triple with no diagonal, plus low rank."""
+"""Local search. A cost is `matrix`, a CSR triple with no diagonal, plus low rank."""
 
 import numpy as np
 
@@ -67,7 +67,8 @@ def sweep_labels(
     """Move each of `nodes` to its cheapest label, and return the number moved.
 
     A label costs a node its `unary` entry plus its entries of C with the other nodes of
-    that label. A move must gain more than the node's `floor`, and never empties a label.
+    that label. A move must gain more than the node's `floor`, and never empties
+    a label.
     """
     indptr, indices, data = matrix
     n_labels, rank = unary.shape[1], basis.shape[1]

@@ -59,9 +59,7 @@ def segment_marked(
 class _MarkedRegions:
     """The regions' histograms, and the problem of labelling those not marked."""
 
-    def __init__(
-        self, graph: PixelGraph, shades: sparse.csr_array, k: int
-    ) -> None:
+    def __init__(self, graph: PixelGraph, shades: sparse.csr_array, k: int) -> None:
         self.marks, self.k = graph.marks, k
         self.free = np.flatnonzero(self.marks == UNKNOWN)
         self.histograms = sparse.csr_array(graph.members.T @ shades)
@@ -78,7 +76,9 @@ class _MarkedRegions:
 
     def surprisals(self, labels: np.ndarray) -> np.ndarray:
         """Return the price of each colour under each label."""
-        counts = self.histograms.T @ (labels[:, None] == np.arange(self.k)).astype(float)
+        counts = self.histograms.T @ (labels[:, None] == np.arange(self.k)).astype(
+            float
+        )
         return surprisals(counts, self.histograms.sum(axis=0))
 
     def alternate(

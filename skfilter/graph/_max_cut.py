@@ -46,7 +46,8 @@ class SDPMaxCut(ClusterMixin, RelaxationEstimator):
     rho : float, optional
         The first penalty, free of the weights' unit. Each solver has its own default.
     tol : float, optional
-        Bound on the solver's relative errors: 5e-5 for "low_rank", else 1e-3.
+        Bound on the solver's relative errors. By default 1e-3; for "low_rank", 5e-5,
+        rising in step with the edges beyond half a million.
     max_iter : int, default=3000
     random_state : int or RandomState, optional
     verbose : int, default=0
@@ -90,7 +91,7 @@ class SDPMaxCut(ClusterMixin, RelaxationEstimator):
     """
 
     _parameter_constraints: ClassVar[dict[str, Any]] = ENGINE_CONSTRAINTS | {
-        "solver": [StrOptions(set(_cut_solvers.TOLERANCES))],
+        "solver": [StrOptions(_cut_solvers.SOLVERS)],
         "affinity": [StrOptions({"precomputed", "sqeuclidean"})],
         "polish": [StrOptions({"anneal", "local"}), None],
         "n_sweeps": [COUNT, None],
@@ -132,16 +133,23 @@ class SDPMaxCut(ClusterMixin, RelaxationEstimator):
         self._groups: GroupSums | None = None
         if self.affinity == "precomputed":
             A = read_adjacency(self, X)
-            unit = _power_of_two(A.data)
-            self._cut(SparsePlusLowRank(A.astype(float) / unit), unit, A.dtype)
+            unit = _largest(A.data)
+            given = SparsePlusLowRank(A)
+            rounded = self._cut(given / unit, unit, A.dtype)
+            # From the weights as given, so that whole numbers stay whole.
+            self.cut_value_ = _cut_value(given, self.labels_)
+            self.rounded_cut_value_ = _cut_value(given, rounded)
             return self
         X = validate_data(self, X, dtype=FLOATS)
         self._centre = X[0] + (X - X[0]).mean(axis=0, dtype=float)
-        self._unit = _power_of_two(X - self._centre)
+        self._unit = _largest(X - self._centre)
         rows = (X - self._centre) / self._unit
         weights = squared_distances(rows)
         weights.weights *= rows.any()
-        self._cut(weights, self._unit * self._unit, X.dtype)
+        unit = self._unit * self._unit
+        rounded = self._cut(weights, unit, X.dtype)
+        self.cut_value_ = _cut_value(weights, self.labels_) * unit
+        self.rounded_cut_value_ = _cut_value(weights, rounded) * unit
         self._groups = GroupSums.of(rows, self.labels_, 2)
         return self
 
@@ -174,10 +182,10 @@ class SDPMaxCut(ClusterMixin, RelaxationEstimator):
         to_sides = self._groups.distances((X - self._centre) / self._unit)
         return to_sides, to_sides.sum()
 
-    def _cut(self, weights: SparsePlusLowRank, unit: float, dtype: Any) -> None:
-        """Fit the graph ``unit * weights``."""
+    def _cut(self, weights: SparsePlusLowRank, unit: float, dtype: Any) -> np.ndarray:
+        """Fit the graph ``unit * weights``, and return the unpolished signs."""
         A, rng = Hollow(weights), self._generator()
-        tol = _cut_solvers.TOLERANCES[self.solver] if self.tol is None else self.tol
+        tol = _cut_solvers.default_tol(A, self.solver) if self.tol is None else self.tol
         ones = np.ones(A.shape[0])
         total, size = float(ones @ (A @ ones)), float(A.row_sizes.sum())
         if not np.isfinite(size * unit):
@@ -186,9 +194,16 @@ class SDPMaxCut(ClusterMixin, RelaxationEstimator):
         least, self.bound_method_ = 0.0, "entries"
         if size:
             with progress_bar(type(self).__name__, self.max_iter, self.verbose) as show:
-                limits = {"tol": tol, "max_iter": self.max_iter, "callback": show}
-                method = self.solver, self.n_components, self.rho
-                result = _cut_solvers.relax(A, *method, rng, **limits)
+                result = _cut_solvers.relax(
+                    A,
+                    self.solver,
+                    self.n_components,
+                    self.rho,
+                    rng,
+                    tol=tol,
+                    max_iter=self.max_iter,
+                    callback=show,
+                )
             for name in ("objective", "lagrangian"):
                 result.history[name] = (result.history[name] - total) * (unit / 4)
             factor = unit_rows(result.x.astype(float))
@@ -198,10 +213,9 @@ class SDPMaxCut(ClusterMixin, RelaxationEstimator):
         self._record(result, tol)
         self.labels_ = ((signs != signs[:1]) & (A.row_sizes > 0)).astype(np.intp)
         self.embedding_ = factor.astype(dtype, copy=False)
-        self.cut_value_ = _cut_value(A, signs) * unit
-        self.rounded_cut_value_ = _cut_value(A, rounded) * unit
         self.relaxed_cut_value_ = float(total - np.vdot(factor, A @ factor)) / 4 * unit
-        self.upper_bound_ = (total - least + 1e-14 * size) / 4 * unit
+        self.upper_bound_ = (total - least + 1e-13 * size) / 4 * unit
+        return rounded
 
     def _polish(self, A: Hollow, signs: np.ndarray, rng: Any) -> np.ndarray:
         if self.polish is None:
@@ -218,6 +232,5 @@ def _cut_value(A: SparsePlusLowRank, signs: np.ndarray) -> float:
     return float(side @ (A @ (1 - side)))
 
 
-def _power_of_two(values: np.ndarray) -> float:
-    """Return a unit near the largest magnitude, by which division is exact."""
-    return float(2.0 ** (np.frexp(float(abs(values).max(initial=0)))[1] - 1))
+def _largest(values: np.ndarray) -> float:
+    return float(abs(values).max(initial=0)) or 1.0

@@ -70,8 +70,8 @@ class Partitioner:
         if k == 2:
             signs = round_hyperplanes(problem.cost, Y, seed=self.rng)
             return [(signs > 0).astype(np.intp)]
-        weights = problem.cost.row_sizes
-        weights = weights / weights.mean() if weights.all() else None
+        sizes = problem.cost.row_sizes
+        weights = sizes / sizes.mean() if sizes.all() else None
         with warnings.catch_warnings():  # too few clusters is the estimator's to report
             warnings.simplefilter("ignore", ConvergenceWarning)
             return [

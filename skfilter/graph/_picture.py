@@ -1,5 +1,6 @@
 """Reads an image, a box and seeds as users pass them."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,7 @@ def read_picture(image: Any, n_labels: int) -> np.ndarray:
         _check_size(image.height, image.width, 3, n_labels)
         image = pixels_of(image)
     if len(shape := getattr(image, "shape", ())) in (2, 3):
-        _check_size(*(*shape, 1)[:3], n_labels)
+        _check_size(shape[0], shape[1], math.prod(shape[2:]), n_labels)
     pixels = check_array(image, dtype=float, allow_nd=True, input_name="image")
     if pixels.ndim > 3 or not pixels.size:
         raise ValueError(
@@ -40,6 +41,10 @@ def read_marks(shape: tuple[int, ...], box: Any, seeds: Any, k: int) -> np.ndarr
     if seeds is not None:
         seeds = _checked_seeds(seeds, shape, k)
         marks[seeds != UNKNOWN] = seeds[seeds != UNKNOWN]
+    if box is None and (marks == UNKNOWN).all():
+        raise ValueError("seeds marks no pixel. Mark some, or pass no seeds.")
+    if not (marks == UNKNOWN).any():
+        raise ValueError("The box and seeds leave no pixel to label.")
     missing = np.setdiff1d(np.arange(k), marks).tolist()
     if k == 1 or (k > 2 and missing):
         raise ValueError(
@@ -62,7 +67,8 @@ def box_slices(box: Any, shape: tuple[int, ...]) -> tuple[slice, slice]:
     if rows.start >= rows.stop or columns.start >= columns.stop:
         raise ValueError(
             f"box={box!r} holds no pixel of an image {shape[1]} wide and {shape[0]} "
-            "high. It is (x0, y0, x1, y1) in pixels: two corners, not a corner and a size."
+            "high. It is (x0, y0, x1, y1) in pixels: two corners, not a corner and "
+            "a size."
         )
     return rows, columns
 
@@ -70,18 +76,22 @@ def box_slices(box: Any, shape: tuple[int, ...]) -> tuple[slice, slice]:
 def _checked_seeds(seeds: Any, shape: tuple[int, ...], k: int) -> np.ndarray:
     seeds = np.asarray(seeds)
     if seeds.shape != shape:
-        raise ValueError(f"seeds must have the image's shape {shape}, got {seeds.shape}.")
+        raise ValueError(
+            f"seeds must have the image's shape {shape}, got {seeds.shape}."
+        )
     convention = f"-1 where unknown, 0 for background, and labels up to {k - 1}"
     if seeds.dtype.kind not in "biuf" or not np.isin(seeds, range(UNKNOWN, k)).all():
         raise ValueError(f"seeds must hold only {convention}.")
     if not (seeds == UNKNOWN).any():
-        raise ValueError(f"seeds leaves no pixel to label. It should hold {convention}.")
+        raise ValueError(
+            f"seeds leaves no pixel to label. It should hold {convention}."
+        )
     return np.asarray(seeds, np.intp)
 
 
 def _check_size(height: int, width: int, depth: int, n_labels: int) -> None:
     require_memory(
-        height * width * (400.0 + 48 * depth + 32 * n_labels),
+        height * width * (420.0 + 48 * depth + 32 * n_labels),
         f"Segmenting an image of {width} x {height} pixels",
         "Shrink it, or segment it in tiles.",
     )

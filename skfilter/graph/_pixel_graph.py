@@ -6,17 +6,18 @@ import numpy as np
 from scipy import sparse
 
 _FORWARD = ((0, 1), (1, -1), (1, 0), (1, 1))
+_FLOOR = 0.05  # without it, busy areas would break into specks for free
 
 
 def neighbour_weights(colours: np.ndarray) -> sparse.csr_array:
     """Join each pixel to its eight neighbours, less strongly across an edge.
 
-    The weight is ``exp(-d / (2 mean(d)))`` over the pixels' distance, where d is the
-    squared difference in colour (Boykov and Jolly, 2001).
+    The weight is ``0.05 + exp(-d / (2 mean(d)))`` over the pixels' distance, where d is
+    the squared difference in colour (Boykov and Jolly, 2001).
     """
     height, width, _ = colours.shape
-    n, diagonals = height * width, {}
-    pairs = []
+    diagonals: dict[int, np.ndarray] = {}
+    n, pairs = height * width, []
     for down, across in _FORWARD:
         here = np.s_[: height - down, max(-across, 0) : width - max(across, 0)]
         there = np.s_[down:, max(across, 0) : width - max(-across, 0)]
@@ -27,7 +28,8 @@ def neighbour_weights(colours: np.ndarray) -> sparse.csr_array:
         if d.size:
             offset = down * width + across  # two coincide on a very narrow image
             weights = diagonals.setdefault(offset, np.zeros((height, width)))
-            weights[here] = np.exp(d / (-2 * typical or 1)) / math.hypot(down, across)
+            likeness = np.exp(d / (-2 * typical or 1))
+            weights[here] = (_FLOOR + likeness) / math.hypot(down, across)
     if not diagonals:
         return sparse.csr_array((n, n))
     values = [weights.ravel()[: n - offset] for offset, weights in diagonals.items()]

@@ -36,7 +36,10 @@ class PixelGraph:
     """
 
     def __init__(
-        self, colours: np.ndarray, n_regions: int | None, marks: np.ndarray | None = None
+        self,
+        colours: np.ndarray,
+        n_regions: int | None,
+        marks: np.ndarray | None = None,
     ) -> None:
         regions = find_regions(colours, n_regions)
         if marks is not None:
@@ -51,9 +54,13 @@ class PixelGraph:
         self.pixels.data *= _BOUNDARY * len(regions) ** 0.5
         self.between = merged(self.pixels, self.members)
 
-    def coarse(self, smoothness: float, pairs: SparsePlusLowRank | None = None) -> Hollow:
+    def coarse(
+        self, smoothness: float, pairs: SparsePlusLowRank | None = None
+    ) -> Hollow:
         """Return the cost between regions; `pairs` is the all-pairs cost of pixels."""
-        basis, weights = (self.members.T @ pairs.basis, pairs.weights) if pairs else (None, None)
+        basis, weights = (
+            (self.members.T @ pairs.basis, pairs.weights) if pairs else (None, None)
+        )
         return Hollow(SparsePlusLowRank(-smoothness * self.between, basis, weights))
 
     def refine(
@@ -66,7 +73,9 @@ class PixelGraph:
     ) -> np.ndarray:
         """Return the pixels' labels, starting from their regions' `labels`."""
         W = self.pixels
-        attraction = sparse.csr_array((-smoothness * W.data, W.indices, W.indptr), W.shape)
+        attraction = sparse.csr_array(
+            (-smoothness * W.data, W.indices, W.indptr), W.shape
+        )
         low_rank = (pairs.basis, pairs.weights) if pairs else ()
         problem = Labelling(Hollow(SparsePlusLowRank(attraction, *low_rank)), unary)
         return problem.descend(labels[self.regions], movable, _PIXEL_SWEEPS)

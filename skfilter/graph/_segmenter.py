@@ -19,7 +19,7 @@ from ._labelling import Labelling
 from ._marked import segment_marked
 from ._palette import ColourModel
 from ._partition import Partitioner
-from ._picture import UNKNOWN, box_slices, read_marks, read_picture
+from ._picture import box_slices, read_marks, read_picture
 from ._pixel_problem import PixelGraph
 from ._unmarked import PairModel, segment_unmarked
 
@@ -137,8 +137,6 @@ class ImageSegmenter(RelaxationEstimator):
         shape, self.n_channels_in_ = pixels.shape[:2], pixels.shape[2]
         is_marked = box is not None or seeds is not None
         marks = read_marks(shape, box, seeds, k) if is_marked else None
-        if marks is not None and not (marks == UNKNOWN).any():
-            raise ValueError("The box and seeds leave no pixel to label.")
         self._centre, self._spread = _centre_and_spread(pixels)
         colours = (pixels - self._centre) / self._spread
         graph = PixelGraph(colours, self.n_regions, marks)
@@ -226,7 +224,7 @@ class ImageSegmenter(RelaxationEstimator):
 
 
 def _centre_and_spread(pixels: np.ndarray) -> tuple[np.ndarray, float]:
-    """Return the mean colour, exact if there is one colour, and the RMS distance to it."""
+    """Return the mean colour, exact if there is only one, and the spread about it."""
     rows = pixels.reshape(-1, pixels.shape[2]) - pixels[0, 0]
     mean = np.ones(len(rows)) @ rows / len(rows)
     return pixels[0, 0] + mean, frobenius_norm(rows - mean) / len(rows) ** 0.5 or 1.0

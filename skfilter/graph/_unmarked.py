@@ -47,7 +47,10 @@ def segment_unmarked(
     found = Segmentation(None, smoothness, labels, labels)
     if n_segments > 1 and features.any():
         for retry in range(_RETRIES):
-            used, unary = smoothness / 2**retry, np.zeros((len(graph.sizes), n_segments))
+            used, unary = (
+                smoothness / 2**retry,
+                np.zeros((len(graph.sizes), n_segments)),
+            )
             partition = solver.solve(Labelling(graph.coarse(used, pairs), unary))
             counts = np.bincount(partition.labels, minlength=n_segments)
             if not used or counts.min() > len(unary) // (500 * n_segments):
@@ -57,4 +60,6 @@ def segment_unmarked(
         rounded = renumber[partition.rounded][graph.regions]
         found = Segmentation(partition, used, rounded, renumber[labels])
     sums = GroupSums.of(features, found.labels, found.labels.max() + 1)
-    return found, PairModel(sums, position_weight, is_community * 2 * sums.squares.sum() / n)
+    return found, PairModel(
+        sums, position_weight, is_community * 2 * sums.squares.sum() / n
+    )

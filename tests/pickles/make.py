@@ -6,8 +6,15 @@ A stored file stands for what users of that release hold, so it is never rewritt
 import pickle
 from pathlib import Path
 
-from skfilter import FilterNMF, LRSCClustering, NMFCompletion
-from skfilter.datasets import make_subspaces
+from skfilter import (
+    FilterNMF,
+    ImageSegmenter,
+    LRSCClustering,
+    NMFCompletion,
+    SDPCommunityDetection,
+    SDPMaxCut,
+)
+from skfilter.datasets import make_block_model, make_subspaces
 
 
 def cases():
@@ -15,6 +22,10 @@ def cases():
     yield FilterNMF(3, random_state=0), X, "transform"
     yield NMFCompletion(3, random_state=0), X, "predict"
     yield LRSCClustering(2, random_state=0), X, "transform"
+    yield ImageSegmenter(random_state=0), X, "predict"
+    A = make_block_model([8, 8], 0.8, 0.1, random_state=0)[0].toarray()
+    yield SDPMaxCut(random_state=0), A, "predict"
+    yield SDPCommunityDetection(random_state=0), A, "predict"
 
 
 if __name__ == "__main__":

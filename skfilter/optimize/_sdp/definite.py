@@ -15,17 +15,15 @@ _LOW_DEGREE = 24
 def is_positive_definite(
     matrix: SparsePlusLowRank, shift: float, rng: np.random.Generator
 ) -> bool | None:
-    """Return whether ``matrix + shift I`` is shown to be; None if that costs too much."""
+    """Return whether ``matrix + shift I`` is; None if that costs too much to tell."""
     n = matrix.shape[0]
     shifted = sparse.csr_array(matrix.sparse + shift * sparse.eye_array(n))
     if not matrix.weights.size:
         core = _eliminate_low_degrees(shifted, rng)
         return False if core is None else _test_sparse(core)
     diagonal = shifted.diagonal()
-    if shifted.count_nonzero() == np.count_nonzero(diagonal):
-        if diagonal.min() <= 0:
-            return False
-        R = np.linalg.qr(matrix.basis / np.sqrt(diagonal)[:, None], mode="r")
+    if diagonal.min() > 0 and shifted.count_nonzero() == n:
+        R = np.asarray(np.linalg.qr(matrix.basis / diagonal[:, None] ** 0.5, mode="r"))
         return bool(np.linalg.eigvalsh((R * matrix.weights) @ R.T)[0] > -1)
     if n**3 / 3 > _MOST_OPERATIONS:
         return None

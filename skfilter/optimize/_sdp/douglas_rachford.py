@@ -13,8 +13,6 @@ from .loop import Step, relative_gap, run
 from .operator import checked_cost
 from .sets import named_set
 
-_RELAXATION = 1.8
-
 
 def douglas_rachford(
     cost: Any,
@@ -28,7 +26,8 @@ def douglas_rachford(
     """Minimise ``<C, Z>`` over positive semidefinite Z, by Douglas-Rachford splitting.
 
     Three copies of Z take the cost, the constraint and the cone. An iteration is an
-    eigendecomposition of order n, so this suits n up to about 1000.
+    eigendecomposition of order n, so this suits n up to about 1000. Where the optimum
+    has rank one, the iterates spiral in, over many times n iterations.
 
     Parameters
     ----------
@@ -51,7 +50,9 @@ def douglas_rachford(
     """
     check_settings(1.0 if rho is None else rho, tol, None, max_iter=max_iter)
     if constraint not in ("diagonal", "trace"):
-        raise ValueError(f"constraint must be 'diagonal' or 'trace', got {constraint!r}.")
+        raise ValueError(
+            f"constraint must be 'diagonal' or 'trace', got {constraint!r}."
+        )
     cost = checked_cost(cost)
     n = cost.shape[0]
     require_memory(
@@ -73,14 +74,14 @@ def _steps(C: np.ndarray, is_trace: bool, rho: float) -> Iterator[Step]:
     while True:
         shift = (1 - np.trace(Z[1])) / n if is_trace else 1 - np.diag(Z[1])
         values, vectors = eigh(Z[2], driver="evd", check_finite=False)
-        kept = max(1, np.count_nonzero(values > 0))
+        kept = max(1, int((values > 0).sum()))
         factor = vectors[:, -kept:] * np.sqrt(np.maximum(values[-kept:], 0))
         X = [Z[0] - scaled, Z[1] + shift * np.eye(n), factor @ factor.T]
         # The paper prints the mean of X here; the method needs the reflections'.
         before = consensus
         consensus = (2 * (X[0] + X[1] + X[2]) - (Z[0] + Z[1] + Z[2])) / 3
         for copy, proximal in zip(Z, X, strict=True):
-            copy += _RELAXATION * (consensus - proximal)
+            copy += consensus - proximal
         factor = normalize(factor)
         yield Step(
             factor,

@@ -108,7 +108,7 @@ def step_x(
     start: int,
     stop: int,
 ) -> tuple[float, float]:
-    """Renew `normals`, minimise over X, and put the new slack in the multiplier's place.
+    """Renew `normals`, minimise over X, and put the slack back in its place.
 
     Return the squared violation and first-order error, weighted by `sizes`.
     """
@@ -122,7 +122,9 @@ def step_x(
             _gradient_rows(scaled, field, Y, i, stop, block)
         along = gaps = squares = zero
         for j in range(0, X.shape[1], width):
-            along = lanes.add_product(along, lanes.load(block, row, j), lanes.load(Y, i, j))
+            along = lanes.add_product(
+                along, lanes.load(block, row, j), lanes.load(Y, i, j)
+            )
         normals[i] = normal = -lanes.summed(along)
         for j in range(0, X.shape[1], width):
             y = lanes.load(Y, i, j)

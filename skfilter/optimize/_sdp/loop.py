@@ -35,7 +35,7 @@ def run(
     *,
     is_feasible: bool = False,
 ) -> Result:
-    """Take steps until both errors meet `tol`; omega alone, if every x `is_feasible`."""
+    """Step until both errors meet `tol`; omega alone, if every x `is_feasible`."""
     history, outcome, last = History(), Outcome.ITERATION_LIMIT, None
     for number in range(1, max_iter + 1):
         with np.errstate(over="ignore", invalid="ignore"):

@@ -107,7 +107,9 @@ def _steps(split: "_Split", first_rho: float | None, diagonal: Any) -> Iterator[
     while True:
         momentum = age / (age + 3)
         shift = momentum - 0.5 + math.hypot(0.5, momentum)
-        stable = margin * split.stiffness() / (shift + 0.5 + math.sqrt(1.25 + 2 * shift))
+        stable = (
+            margin * split.stiffness() / (shift + 0.5 + math.sqrt(1.25 + 2 * shift))
+        )
         if rho is None or not is_first:
             last = rho or stable
             rho = min(max(stable, last / _LARGEST_MOVE), last * _LARGEST_MOVE)

@@ -27,7 +27,9 @@ class SparsePlusLowRank:
            [3., 2.]])
     """
 
-    def __init__(self, sparse: Any = None, basis: Any = None, weights: Any = None):
+    def __init__(
+        self, sparse: Any = None, basis: Any = None, weights: Any = None
+    ) -> None:
         if sparse is None and basis is None:
             raise ValueError("Give the sparse part, the basis, or both.")
         if sparse is None:
@@ -57,7 +59,9 @@ class SparsePlusLowRank:
         return product
 
     def __truediv__(self, unit: float) -> "SparsePlusLowRank":
-        return SparsePlusLowRank(self.sparse / unit, self.basis, self.weights / unit)
+        divided = self.sparse.copy()
+        divided.data /= unit  # SciPy would multiply by a rounded reciprocal
+        return SparsePlusLowRank(divided, self.basis, self.weights / unit)
 
     def low_rank_product(self, X: np.ndarray) -> np.ndarray:
         """Return the low-rank part times X."""
@@ -97,7 +101,9 @@ def checked_cost(cost: Any) -> SparsePlusLowRank:
     cost.sparse.check_format(full_check=True)
     if not cost.shape[0]:
         raise ValueError("The cost has no rows.")
-    if not all(np.isfinite(p).all() for p in (cost.sparse.data, cost.basis, cost.weights)):
+    if not all(
+        np.isfinite(p).all() for p in (cost.sparse.data, cost.basis, cost.weights)
+    ):
         raise ValueError("The cost must be finite, but holds NaN or infinity.")
     if not is_symmetric(cost.sparse):
         raise ValueError("The cost must be symmetric. Pass (C + C.T) / 2.")

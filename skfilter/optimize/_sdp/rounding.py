@@ -32,7 +32,7 @@ def round_hyperplanes(
     cost, rng = checked_cost(cost), np.random.default_rng(seed)
     factor = checked_factor(factor, cost.shape[0])
     spreads, axes = np.linalg.eigh(factor.T @ factor)
-    rank = max(1, np.count_nonzero(spreads > 1e-4 * spreads[-1]))
+    rank = max(1, int((spreads > 1e-4 * spreads[-1]).sum()))
     best, least = np.ones(len(factor)), np.inf
     for k in range(1, rank + 1):
         normals = axes[:, -k:] @ rng.standard_normal((k, n_trials), axes.dtype)

@@ -45,8 +45,9 @@ def vector_admm(
     Examples
     --------
     >>> from skfilter.optimize import vector_admm
-    >>> vector_admm([[1.0, 1.0], [1.0, 1.0]], [0.9, 0.1]).x.ravel()
-    array([ 1., -1.])
+    >>> path = [[2, 1, 0], [1, 2, 1], [0, 1, 2]]  # an adjacency, plus 2 I
+    >>> vector_admm(path, [1.0, 1.0, 1.0]).x.ravel()
+    array([ 1., -1.,  1.])
     """
     check_settings(rho, tol, None, max_iter=max_iter)
     pattern, allowed = Pattern(checked_cost(cost), loss), named_set(factor_set)

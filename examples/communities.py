@@ -1,0 +1,52 @@
+"""Choose the number of communities in a graph, and draw it sorted by them."""
+
+import argparse
+
+import matplotlib.pyplot as plt
+import numpy as np
+from sklearn.model_selection import GridSearchCV, KFold
+
+from skfilter import SDPCommunityDetection
+from skfilter.datasets import make_block_model, read_graph
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("graph", nargs="?", help="a file; default: four planted groups")
+    parser.add_argument("--most", type=int, default=8, help="the most communities")
+    parser.add_argument("--output", default="communities.png")
+    options = parser.parse_args()
+    counts = list(range(2, options.most + 1))
+    search = GridSearchCV(
+        SDPCommunityDetection(random_state=0),
+        {"n_clusters": counts},
+        cv=KFold(shuffle=True, random_state=0),
+        error_score="raise",
+    )
+    try:
+        if options.graph is None:
+            A = make_block_model([140, 110, 90, 60], 0.2, 0.02, random_state=0)[0]
+        else:
+            A = read_graph(options.graph)
+        model = search.fit(A).best_estimator_
+    except (OSError, ValueError) as error:
+        parser.error(str(error))
+    print(
+        f"{model.n_clusters_} communities, of {np.bincount(model.labels_)} nodes; "
+        f"modularity {model.modularity_:.3f}"
+    )
+
+    figure, axes = plt.subplots(1, 3, figsize=(12, 4), layout="constrained")
+    order = np.argsort(model.labels_, kind="stable")
+    axes[0].spy(A, markersize=0.5)
+    axes[1].spy(A[order][:, order], markersize=0.5)
+    axes[2].plot(counts, search.cv_results_["mean_test_score"], "o-")
+    axes[0].set(xlabel="as given")
+    axes[1].set(xlabel="by community")
+    axes[2].set(xlabel="communities", ylabel="held-out modularity")
+    figure.savefig(options.output)
+    print(f"Wrote {options.output}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,59 @@
+"""Cut a graph with each solver, and show how near the proven bound they come."""
+
+import argparse
+import time
+
+import matplotlib.pyplot as plt
+
+from skfilter import SDPMaxCut
+from skfilter.datasets import make_block_model, read_graph
+
+PUBLISHED = {"vector": "V", "matrix_rank_one": "MR1", "matrix": "MRR"}
+MOST_FOR_PUBLISHED = 5000
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("graph", nargs="?", help="a file; default: a random graph")
+    parser.add_argument("--output", default="max_cut.png")
+    options = parser.parse_args()
+    try:
+        if options.graph is None:
+            A = make_block_model([400], 0.02, random_state=0)[0]
+        else:
+            A = read_graph(options.graph)
+    except (OSError, ValueError) as error:
+        parser.error(str(error))
+
+    began = time.perf_counter()
+    model = SDPMaxCut(random_state=0).fit(A)
+    print(
+        f"{A.shape[0]} nodes, {time.perf_counter() - began:.1f} s: a cut of "
+        f"{model.cut_value_:g}; none exceeds {model.upper_bound_:g} "
+        f"({model.bound_method_})"
+    )
+    cuts = {
+        "default": model.cut_value_,
+        "default, unpolished": model.rounded_cut_value_,
+    }
+    if A.shape[0] <= MOST_FOR_PUBLISHED:
+        for solver, name in PUBLISHED.items():
+            plain = SDPMaxCut(solver=solver, polish=None, random_state=0).fit(A)
+            cuts[f"{name}, unpolished"] = plain.cut_value_
+
+    figure, (left, right) = plt.subplots(1, 2, figsize=(10, 3.5), layout="constrained")
+    left.plot(-model.history_["objective"], label="relaxation")
+    left.axhline(model.upper_bound_, color="k", linestyle="--", label="bound")
+    left.axhline(model.cut_value_, color="C1", label="cut")
+    left.set(xlabel="iteration", ylabel="weight")
+    left.legend()
+    right.plot(cuts.values(), list(cuts), "o")
+    right.axvline(model.upper_bound_, color="k", linestyle="--")
+    right.set(xlabel="weight of the cut; the bound is dashed")
+    right.invert_yaxis()
+    figure.savefig(options.output)
+    print(f"Wrote {options.output}")
+
+
+if __name__ == "__main__":
+    main()
