@@ -220,8 +220,8 @@ def _parse_fields(
 def _refuse_possible_titles(ends: np.ndarray) -> None:
     if len(ends) > 1 and set(ends[0]).isdisjoint(ends[1:].ravel()):
         raise ValueError(
-            f"{ends[0, 0]!r} and {ends[0, 1]!r} appear only in the first row, which may "
-            "be an edge or the columns' titles. Pass header=False or header=True"
+            f"{ends[0, 0]!r} and {ends[0, 1]!r} appear only in the first row, which "
+            "may be an edge or the columns' titles. Pass header=False or header=True"
         )
 
 

@@ -54,7 +54,7 @@ def read_graph(
         are not numbers are names, and take rows in order of appearance; "names" treats
         numbers so too.
     header : bool, optional
-        Whether an edge list's first row holds titles, where the file leaves it in doubt.
+        Whether an edge list's first row holds titles, if the file leaves a doubt.
     symmetrize : {"sum", "mean"}, optional
         How to merge the two directions of a directed graph. By default, two that
         disagree are an error.

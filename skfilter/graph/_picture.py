@@ -19,7 +19,8 @@ def read_picture(image: Any, n_labels: int) -> np.ndarray:
     if isinstance(image, Image.Image):
         _check_size(image.height, image.width, 3, n_labels)
         image = pixels_of(image)
-    if len(shape := getattr(image, "shape", ())) in (2, 3):
+    shape: tuple[int, ...] = getattr(image, "shape", ())
+    if len(shape) in (2, 3):
         _check_size(shape[0], shape[1], math.prod(shape[2:]), n_labels)
     pixels = check_array(image, dtype=float, allow_nd=True, input_name="image")
     if pixels.ndim > 3 or not pixels.size:

@@ -46,7 +46,7 @@ def vector_admm(
     --------
     >>> from skfilter.optimize import vector_admm
     >>> path = [[2, 1, 0], [1, 2, 1], [0, 1, 2]]  # an adjacency, plus 2 I
-    >>> vector_admm(path, [1.0, 1.0, 1.0]).x.ravel()
+    >>> vector_admm(path, [1.0, -0.1, -1.0]).x.ravel()
     array([ 1., -1.,  1.])
     """
     check_settings(rho, tol, None, max_iter=max_iter)
