@@ -6,8 +6,9 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 from scipy import sparse
-from sklearn.utils.validation import check_array, validate_data
+from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
+from .memory import require_memory
 from .sklearn_private import fit_context
 
 Method = TypeVar("Method", bound=Callable[..., Any])
@@ -32,7 +33,9 @@ def fit_method(fit: Method) -> Method:
     return cast(Method, atomic)
 
 
-def validate_gappy(estimator: Any, X: Any, *, reset: bool) -> Any:
+def validate_gappy(
+    estimator: Any, X: Any, *, reset: bool, accept_sparse: bool = True
+) -> Any:
     """Return X as a float array or a canonical CSR array, with NaN where masked.
 
     The values are not checked: the pass that takes their norm does that.
@@ -44,7 +47,7 @@ def validate_gappy(estimator: Any, X: Any, *, reset: bool) -> Any:
         estimator,
         X,
         reset=reset,
-        accept_sparse="csr",
+        accept_sparse=accept_sparse and "csr",
         dtype=FLOATS,
         ensure_all_finite=False,
     )
@@ -74,3 +77,49 @@ def check_factor(array: Any, name: str, shape: tuple[int | None, int | None]) ->
     if array.min() < 0:
         raise ValueError(f"{name} must be nonnegative, but holds {array.min():.3g}.")
     return array
+
+
+def check_entry_weight(weights: Any, shape: tuple[int, int]) -> Any:
+    """Return nonnegative weights, or NaN, as a CSR array or broadcast to `shape`."""
+    found = np.shape(weights)
+    stretches = () if sparse.issparse(weights) else (1,)
+    if len(found) != 2 or any(
+        size not in (wanted, *stretches)
+        for size, wanted in zip(found, shape, strict=True)
+    ):
+        raise ValueError(
+            f"entry_weight must have X's shape {shape}, or be a dense column or row "
+            f"of shape ({shape[0]}, 1) or (1, {shape[1]}); got {found}."
+        )
+    if isinstance(weights, np.ma.MaskedArray):
+        weights = weights.filled(0)
+    weights = check_array(
+        weights,
+        "csr",
+        dtype=float,
+        ensure_all_finite="allow-nan",
+        input_name="entry_weight",
+    )
+    weights = canonical(weights) if sparse.issparse(weights) else weights
+    if np.any((weights.data if sparse.issparse(weights) else weights) < 0):
+        raise ValueError(
+            "entry_weight must be nonnegative; zero marks a missing entry."
+        )
+    return weights if sparse.issparse(weights) else np.broadcast_to(weights, shape)
+
+
+def combine_components(estimator: Any, weights: Any) -> np.ndarray:
+    """Return ``weights @ components_``, which is an `inverse_transform`."""
+    check_is_fitted(estimator)
+    W = check_array(weights, accept_sparse=True, dtype=FLOATS)
+    n_components, n_features = estimator.components_.shape
+    if W.shape[1] != n_components:
+        raise ValueError(
+            f"X must have one column a component, {n_components}, but has {W.shape[1]}."
+        )
+    require_memory(
+        W.dtype.itemsize * W.shape[0] * n_features,
+        "The dense reconstruction",
+        "Pass the rows in batches.",
+    )
+    return np.asarray(W @ estimator.components_)

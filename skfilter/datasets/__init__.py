@@ -5,7 +5,9 @@ from ._faces import make_lambertian_faces
 from ._graph_file import read_graph
 from ._image import read_image
 from ._image_folder import read_image_folder
+from ._peaks import make_spectra
 from ._planted import make_low_rank, make_ratings
+from ._spectra_file import read_spectra
 from ._subspaces import make_subspace_benchmark, make_subspaces
 
 __all__ = [
@@ -13,9 +15,11 @@ __all__ = [
     "make_lambertian_faces",
     "make_low_rank",
     "make_ratings",
+    "make_spectra",
     "make_subspace_benchmark",
     "make_subspaces",
     "read_graph",
     "read_image",
     "read_image_folder",
+    "read_spectra",
 ]

@@ -8,10 +8,11 @@ from typing import Self, TypeVar
 
 import numpy as np
 
+from .._base import nnls
 from .._base.memory import require_memory
 from .._base.threads import spread
 from ._data import Block, Data
-from ._kernels import nnls, tiles
+from ._kernels import tiles
 from ._terms import COLUMNS, ROWS, Factor, Sum, Term, product
 
 T = TypeVar("T")

@@ -5,12 +5,10 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 from sklearn.base import ClassNamePrefixFeaturesOutMixin
-from sklearn.utils.validation import check_array, check_is_fitted
 
-from .._base.memory import require_memory
 from .._base.sklearn_private import Interval, StrOptions
 from .._base.threads import borrowed_threads
-from .._base.validation import FLOATS, check_factor, fit_method
+from .._base.validation import check_factor, combine_components, fit_method
 from ._data import Data
 from ._estimator import STARTS, BaseFactorization
 from ._fold_in import fold_in
@@ -191,19 +189,7 @@ class FilterNMF(ClassNamePrefixFeaturesOutMixin, BaseFactorization):
 
     def inverse_transform(self, X: Any) -> np.ndarray:
         """Return ``X @ components_``, for X of shape (n_samples, n_components)."""
-        check_is_fitted(self)
-        W = check_array(X, accept_sparse=True, dtype=FLOATS)
-        if W.shape[1] != self.n_components_:
-            raise ValueError(
-                f"X must have one column a component, {self.n_components_}, "
-                f"but has {W.shape[1]}."
-            )
-        require_memory(
-            W.dtype.itemsize * W.shape[0] * self.n_features_in_,
-            "The dense reconstruction",
-            "Pass the rows in batches.",
-        )
-        return np.asarray(W @ self.components_)
+        return combine_components(self, X)
 
     @property
     def _n_features_out(self) -> int:

@@ -5,11 +5,10 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from sklearn.utils.validation import check_array
 
 from .._base.memory import require_memory
 from .._base.norms import frobenius_norm
-from .._base.validation import canonical
+from .._base.validation import check_entry_weight
 from ._data import Data
 from ._observed import ObservedData
 from ._storage import DenseData, SparseData
@@ -27,7 +26,9 @@ def prepare(X: Any, entry_weight: Any = None, *, for_completion: bool) -> Data:
         norm = frobenius_norm(X.data if is_sparse else X)
         if math.isfinite(norm):
             return SparseData(X, norm) if is_sparse else DenseData(_strided(X), norm)
-    weights = None if entry_weight is None else _checked_weights(entry_weight, X.shape)
+    weights = (
+        None if entry_weight is None else check_entry_weight(entry_weight, X.shape)
+    )
     observed = _candidates(X, weights, for_completion)
     keep = ~np.isnan(observed.data)
     if weights is not None:
@@ -82,31 +83,3 @@ def sampled(matrix: Any, pattern: sparse.csr_array) -> np.ndarray:
     if pattern.nnz == 0:
         return np.empty(0)
     return np.asarray(matrix[pattern.tocoo(copy=False).row, pattern.indices]).ravel()
-
-
-def _checked_weights(weights: Any, shape: tuple[int, int]) -> Any:
-    found = np.shape(weights)
-    stretches = () if sparse.issparse(weights) else (1,)
-    if len(found) != 2 or any(
-        size not in (wanted, *stretches)
-        for size, wanted in zip(found, shape, strict=True)
-    ):
-        raise ValueError(
-            f"entry_weight must have X's shape {shape}, or be a dense column or row "
-            f"of shape ({shape[0]}, 1) or (1, {shape[1]}); got {found}."
-        )
-    if isinstance(weights, np.ma.MaskedArray):
-        weights = weights.filled(0)
-    weights = check_array(
-        weights,
-        "csr",
-        dtype=float,
-        ensure_all_finite="allow-nan",
-        input_name="entry_weight",
-    )
-    weights = canonical(weights) if sparse.issparse(weights) else weights
-    if np.any((weights.data if sparse.issparse(weights) else weights) < 0):
-        raise ValueError(
-            "entry_weight must be nonnegative; zero marks a missing entry."
-        )
-    return weights if sparse.issparse(weights) else np.broadcast_to(weights, shape)

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from ..._base import lanes
+from ..._base import lanes, nnls
 from ..._base.jit import kernel
-from . import nnls
 
 # Vectors gathered at a time: enough to amortise a pass over the Gram matrix.
 _BATCH = 64

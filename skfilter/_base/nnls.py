@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..._base import lanes
-from ..._base.jit import kernel
+from . import lanes
+from .jit import kernel
 
 # Relative size under which a pivot or a gradient is taken for rounding error.
 _NOISE = 1e-13

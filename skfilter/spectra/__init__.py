@@ -1,0 +1,5 @@
+"""Peaks that a series of spectra share."""
+
+from ._estimator import GaussianSpectraNMF
+
+__all__ = ["GaussianSpectraNMF"]

@@ -1,0 +1,407 @@
+"""Peak fitting of a series of spectra."""
+
+import warnings
+from numbers import Integral, Real
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from sklearn.base import (
+    BaseEstimator,
+    ClassNamePrefixFeaturesOutMixin,
+    TransformerMixin,
+)
+from sklearn.utils import check_random_state
+from sklearn.utils.validation import check_is_fitted
+
+from .._base.memory import require_memory
+from .._base.progress import progress_bar, warn_unconverged
+from .._base.sklearn_private import Interval, StrOptions
+from .._base.threads import borrowed_threads
+from .._base.validation import combine_components, fit_method, validate_gappy
+from . import _axis, _curves
+from ._curves import LOG_SIGMA, MEAN, Curves, Model, Parameters
+from ._data import Spectra
+from ._limits import Limits
+from ._path import sequential, supported
+from ._search import Run, Search
+from ._uncertainty import standard_errors
+
+_DEGREES = {None: -1, "exponential": -1, "constant": 0, "linear": 1}
+_N_FOLDS = 5
+# Arrays of X's size, and of the components', that a fit holds at its peak.
+_COPIES_OF_X, _COPIES_OF_PEAKS = 24, 40
+
+
+class GaussianSpectraNMF(
+    ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
+):
+    """Find the peaks that a series of spectra share, with no starting guesses.
+
+    Each row of X is fitted by its own baseline plus its own nonnegative heights of K
+    peaks, whose centres and widths are common to all rows. NaN marks a missing entry.
+    One spectrum may be passed as a vector with `wavenumbers`, or as a pandas Series.
+
+    Parameters
+    ----------
+    n_components : int or "auto", default="auto"
+        The number of peaks. "auto" takes it from `init` or the bounds where they list
+        the peaks, and else adds peaks while they gain more than noise would.
+    wavenumbers : array-like of shape (n_features,), optional
+        The axis, in any unit, order and spacing. By default it is a DataFrame's columns
+        if they are numbers, and else the column index.
+    baseline : {"constant", "linear", "exponential"} or int, optional
+        Fitted with the peaks; an int is a polynomial's degree. An exponential has an
+        amplitude for each spectrum, and one rate.
+    shape : {"gaussian", "lorentzian", "pseudo_voigt"}, default="gaussian"
+        A pseudo-Voigt's mix is fitted for each peak. For every shape, sigma is the full
+        width at half maximum over 2.3548.
+    init : {"sequential", "even"} or array-like, default="sequential"
+        Add peaks one at a time, space them evenly, or start from these centres.
+    mean_bounds, sigma_bounds : array-like of shape (2,) or (n_components, 2), optional
+        (low, high) for all peaks, or for each in the order of `init`. None is no bound,
+        and equal ends freeze a value. Centres always stay on the axis. Sigma stays
+        between 0.6 of the axis's spacing and its length, unless `high` says otherwise.
+    max_components : int, default=30
+        The most that "auto" may choose.
+    rho : float, default=1.0
+        The first weight of the penalty on the constraint, in every run of the engine.
+    tol : float, default=1e-4
+        Bound on the violation and first-order error, relative to the residual. A
+        residual under 0.0001 of X's norm counts as that.
+    max_iter : int, default=1000
+    n_init : int, default=1
+        Starts to try. Each after the first moves a random half of the best's peaks.
+    random_state : int or RandomState, optional
+        Used only by those further starts.
+    verbose : int, default=0
+        Whether to show a progress bar.
+
+    Attributes
+    ----------
+    means_, sigmas_ : ndarray of shape (n_components,)
+        The centres, ascending, and the widths, in the axis's unit.
+    means_stderr_, sigmas_stderr_ : ndarray of shape (n_components,)
+        Their standard errors, for independent noise. Infinite for an unused peak.
+    peaks_ : dict of ndarray
+        A table for `pandas.DataFrame`: those four, `fwhm`, `lorentzian_share`, and each
+        peak's `height` and `area`, averaged over the spectra.
+    components_ : ndarray of shape (n_components, n_features)
+        The peaks, of height 1.
+    wavenumbers_ : ndarray of shape (n_features,)
+    reconstruction_err_ : float
+        The (weighted) Frobenius norm of ``X - predict(X)`` on the observed entries.
+    error_path_ : ndarray or None
+        That error with 1, 2, ... peaks, if the sequential search ran. It ends at
+        `n_components`, or with "auto" at the last number tried.
+    n_components_, n_features_in_ : int
+    feature_names_in_ : ndarray of str
+        Only if X had them.
+    n_iter_, converged_, rho_, history_
+        Of the last run of the engine, as for :class:`FilterNMF`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skfilter import GaussianSpectraNMF
+    >>> x = np.linspace(400, 500, 201)
+    >>> y = 3 * np.exp(-((x - 430) ** 2) / 50) + np.exp(-((x - 445) ** 2) / 128) + 7
+    >>> model = GaussianSpectraNMF(wavenumbers=x, baseline="constant").fit(y)
+    >>> model.means_.round(3), model.sigmas_.round(3)
+    (array([430., 445.]), array([5., 8.]))
+    """
+
+    _parameter_constraints: ClassVar[dict[str, Any]] = {
+        "n_components": [
+            Interval(Integral, 1, None, closed="left"),
+            StrOptions({"auto"}),
+        ],
+        "wavenumbers": ["array-like", None],
+        "baseline": [
+            StrOptions({name for name in _DEGREES if name}),
+            Interval(Integral, 0, None, closed="left"),
+            None,
+        ],
+        "shape": [StrOptions(set(_curves.SHAPES))],
+        "init": [StrOptions({"sequential", "even"}), "array-like"],
+        "mean_bounds": ["array-like", None],
+        "sigma_bounds": ["array-like", None],
+        "max_components": [Interval(Integral, 1, None, closed="left")],
+        "rho": [Interval(Real, 0, None, closed="neither")],
+        "tol": [Interval(Real, 0, None, closed="left")],
+        "max_iter": [Interval(Integral, 1, None, closed="left")],
+        "n_init": [Interval(Integral, 1, None, closed="left")],
+        "random_state": ["random_state"],
+        "verbose": ["verbose"],
+    }
+
+    def __init__(
+        self,
+        n_components: int | str = "auto",
+        *,
+        wavenumbers: Any = None,
+        baseline: str | int | None = None,
+        shape: str = "gaussian",
+        init: Any = "sequential",
+        mean_bounds: Any = None,
+        sigma_bounds: Any = None,
+        max_components: int = 30,
+        rho: float = 1.0,
+        tol: float = 1e-4,
+        max_iter: int = 1000,
+        n_init: int = 1,
+        random_state: Any = None,
+        verbose: int = 0,
+    ) -> None:
+        self.n_components = n_components
+        self.wavenumbers = wavenumbers
+        self.baseline = baseline
+        self.shape = shape
+        self.init = init
+        self.mean_bounds = mean_bounds
+        self.sigma_bounds = sigma_bounds
+        self.max_components = max_components
+        self.rho = rho
+        self.tol = tol
+        self.max_iter = max_iter
+        self.n_init = n_init
+        self.random_state = random_state
+        self.verbose = verbose
+
+    @fit_method
+    @borrowed_threads()
+    def fit(self, X: Any, y: Any = None, entry_weight: Any = None) -> Self:
+        """Find the peaks.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_spectra, n_features)
+        y : ignored
+        entry_weight : array-like, optional
+            The weight of each squared error, such as one over its variance; zero
+            means missing. Of X's shape, or a column or a row that broadcasts to it.
+
+        Returns
+        -------
+        self
+        """
+        X, spectra = self._read(X, entry_weight, reset=True)
+        if not spectra.n_observed:
+            raise ValueError("X has no observed entry: all are missing or weigh zero.")
+        points = self.wavenumbers_[self._order][spectra.observed.any(axis=0)]
+        frame = _axis.Frame.over(points)
+        means = frame.mean_bounds(self.mean_bounds)
+        sigmas = frame.sigma_bounds(self.sigma_bounds)
+        centres = None if isinstance(self.init, str) else frame.centres(self.init)
+        points = np.unique(frame.place(points))
+        count = self._count(centres, means, sigmas, len(points))
+        require_memory(
+            8 * _COPIES_OF_PEAKS * X.shape[1] * (count or self.max_components),
+            "A fit of this many peaks",
+            "Lower n_components, or fit a part of the axis at a time.",
+        )
+        axis = frame.place(self.wavenumbers_[self._order])
+        model = Model(axis, self.shape, self._degree, self.baseline == "exponential")
+        limits = Limits.on(points, means, sigmas)
+        with progress_bar(type(self).__name__, self.max_iter, self.verbose) as show:
+            search = Search(spectra, model, limits, self.rho, self.max_iter, show)
+            start = self._start(search, count, centres)
+            run = search.solve(start, self.tol, self.max_iter)
+            random = check_random_state(self.random_state)
+            for _ in range(self.n_init - 1):
+                other = search.regrow(run.fit, random)
+                if other.error < run.fit.error:
+                    run = search.solve(other.parameters, self.tol, self.max_iter)
+        self._record_peaks(run, limits, frame, X.dtype)
+        self._record_run(run)
+        return self
+
+    def fit_transform(
+        self, X: Any, y: Any = None, entry_weight: Any = None
+    ) -> np.ndarray:
+        """Find the peaks and return their heights. The arguments are those of `fit`."""
+        self.fit(X, entry_weight=entry_weight)
+        return self._heights(X, entry_weight)
+
+    def transform(self, X: Any, entry_weight: Any = None) -> np.ndarray:
+        """Return each spectrum's nonnegative heights above its own baseline.
+
+        A peak that lies wholly in a gap of a spectrum has height zero there.
+        """
+        return self._heights(X, entry_weight)
+
+    @borrowed_threads()
+    def predict(self, X: Any, entry_weight: Any = None) -> np.ndarray:
+        """Return the fitted spectra, with their baselines, in the gaps too."""
+        X, spectra = self._read(X, entry_weight, reset=False)
+        fitted = np.empty_like(X)
+        fitted[:, self._order] = self._fitted(spectra)
+        return fitted
+
+    def inverse_transform(self, X: Any) -> np.ndarray:
+        """Return the sum of the peaks with heights X, with no baseline."""
+        return combine_components(self, X)
+
+    @borrowed_threads()
+    def score(self, X: Any, y: Any = None, entry_weight: Any = None) -> float:
+        """Return minus the mean squared error on hidden points; higher is better.
+
+        Every fifth point is hidden in turn, and predicted from the rest of its row.
+        Score spectra that were not fitted, as GridSearchCV does. The arguments are
+        those of `fit`.
+        """
+        X, spectra = self._read(X, entry_weight, reset=False)
+        if not spectra.n_observed:
+            raise ValueError("X has no observed entry to score.")
+        basis, total = self._curves().basis, 0.0
+        for fold in range(_N_FOLDS):
+            hidden = slice(fold, None, _N_FOLDS)
+            found = spectra.without(hidden).project(self._curves()).coefficients
+            errors = spectra.whiten(found @ basis) - spectra.values
+            total += np.sum(errors[:, hidden] ** 2)
+        error = np.sqrt(total / spectra.total_weight) * spectra.unit
+        return -float(error * error)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
+
+    @property
+    def _n_features_out(self) -> int:
+        return len(self.components_)
+
+    def _read(self, X: Any, entry_weight: Any, *, reset: bool) -> tuple[Any, Spectra]:
+        """Return X, and its spectra in the order of the rising axis."""
+        if not reset:
+            check_is_fitted(self)
+        labels = _axis.labelled_axis(X)
+        X = _axis.as_rows(X, self.wavenumbers is not None)
+        X = validate_gappy(self, X, reset=reset, accept_sparse=False)
+        if reset:
+            self._labels = labels
+            axis = np.arange(X.shape[1]) if labels is None else labels
+            axis = axis if self.wavenumbers is None else self.wavenumbers
+            self.wavenumbers_ = _axis.check_axis(axis, X.shape)
+            self._order = np.argsort(self.wavenumbers_, kind="stable")
+            self._degree = int(_DEGREES.get(self.baseline, self.baseline))  # type: ignore[arg-type]
+            if self._degree >= max(X.shape[1], 2):
+                raise ValueError(
+                    f"baseline={self._degree} needs more than {X.shape[1]} features."
+                )
+        else:
+            _axis.check_same_labels(labels, self._labels)
+        require_memory(
+            8 * _COPIES_OF_X * X.size,
+            f"Fitting {len(X)} spectra at once",
+            "Fit a sample of them, then transform the rest in batches.",
+        )
+        return X, Spectra(X, entry_weight, self._order, centre=self._degree >= 0)
+
+    def _count(
+        self, centres: Any, means: np.ndarray, sigmas: np.ndarray, n_points: int
+    ) -> int | None:
+        """Return the number of peaks, on which all that names one must agree."""
+        counts = {"mean_bounds": len(means), "sigma_bounds": len(sigmas)}
+        counts = {name: count for name, count in counts.items() if count > 1}
+        if centres is not None:
+            counts["init"] = len(centres)
+        if not isinstance(self.n_components, str):
+            counts["n_components"] = self.n_components
+        if len(set(counts.values())) > 1:
+            raise ValueError(f"These give different numbers of peaks: {counts}.")
+        count = next(iter(counts.values()), None)
+        if count is not None and count > n_points:
+            raise ValueError(
+                f"{count} peaks need as many points, but X has n_features={n_points} "
+                "that are observed and distinct. Rows are spectra; is X transposed?"
+            )
+        return count
+
+    def _start(self, search: Search, count: int | None, centres: Any) -> Parameters:
+        self.error_path_ = None
+        if centres is not None:
+            return search.from_centres(centres)
+        if count is not None and self.init == "even":
+            return search.even(count)
+        if not search.limits.is_shared:
+            return search.one_by_one()
+        most = count or min(self.max_components, len(search.limits.points))
+        path = sequential(search, most, stops_early=count is None)
+        errors = [stage.error for stage in path[1 : count and count + 1]]
+        self.error_path_ = np.array(errors) * search.spectra.loss_unit
+        if count is None:
+            count = max(supported(path, search.spectra), 1)
+            if count > self.max_components:
+                warnings.warn(
+                    f"The data supports more than max_components={most} peaks. Raise "
+                    "it, or try another shape or baseline: peaks make up for a poor one.",
+                    stacklevel=2,
+                )
+            count = min(count, most)
+        return search.even(count) if self.init == "even" else path[count].parameters
+
+    def _record_peaks(
+        self, run: Run, limits: Limits, frame: _axis.Frame, dtype: Any
+    ) -> None:
+        fit, spectra = run.fit, run.problem.spectra
+        lower, upper = limits.around(fit.parameters)
+        errors = standard_errors(run, lower.flat() == upper.flat()).peaks
+        order = np.argsort(fit.parameters.peaks[:, MEAN])
+        peaks, errors = fit.parameters.peaks[order], errors[order]
+        self.means_ = frame.origin + frame.span * peaks[:, MEAN]
+        self.sigmas_ = frame.span * np.exp(peaks[:, LOG_SIGMA])
+        self.means_stderr_ = frame.span * errors[:, MEAN]
+        self.sigmas_stderr_ = self.sigmas_ * errors[:, LOG_SIGMA]
+        self.components_ = np.empty((len(peaks), len(self._order)), dtype)
+        self.components_[:, self._order] = fit.curves.peaks[order]
+        self.n_components_ = len(peaks)
+        self._baselines = fit.curves.rows[: fit.curves.n_baseline].copy()
+        shares = _curves.lorentzian_shares(self.shape, peaks)
+        heights = fit.heights[spectra.observed.any(axis=1)].mean(axis=0)[order]
+        self.peaks_ = {
+            "mean": self.means_,
+            "mean_stderr": self.means_stderr_,
+            "sigma": self.sigmas_,
+            "sigma_stderr": self.sigmas_stderr_,
+            "fwhm": _curves.FWHM_PER_SIGMA * self.sigmas_,
+            "lorentzian_share": shares,
+            "height": heights * spectra.unit,
+            "area": heights * spectra.unit * _curves.unit_areas(self.sigmas_, shares),
+        }
+
+    def _record_run(self, run: Run) -> None:
+        result, name = run.result, type(self).__name__
+        self.reconstruction_err_ = run.fit.error * run.problem.spectra.loss_unit
+        if self.error_path_ is not None and self.init == "sequential":
+            self.error_path_[self.n_components_ - 1] = self.reconstruction_err_
+        self.history_, self.rho_ = result.history, result.rho
+        self.n_iter_, self.converged_ = result.n_iter, result.success
+        if not self.converged_:
+            residual = max(result.eta, result.omega) / max(run.fit.error, 1e-4)
+            remedy = "Raise max_iter or tol, or lower n_components."
+            warn_unconverged(
+                name, result.outcome, self.n_iter_, residual, self.tol, remedy
+            )
+        if n_unused := np.count_nonzero(self.peaks_["height"] == 0):
+            warnings.warn(
+                f"{n_unused} of {name}'s {self.n_components_} peaks have no height in "
+                "any spectrum. Lower n_components or change init; if the bands point "
+                "down, as in transmittance, convert X to absorbance.",
+                stacklevel=2,
+            )
+
+    def _curves(self) -> Curves:
+        rows = np.vstack([self._baselines, self.components_[:, self._order]])
+        return Curves(rows, len(self._baselines))
+
+    def _fitted(self, spectra: Spectra) -> np.ndarray:
+        curves = self._curves()
+        found = spectra.project(curves).coefficients
+        return np.asarray(found @ curves.basis * spectra.unit + spectra.offsets)
+
+    @borrowed_threads()
+    def _heights(self, X: Any, entry_weight: Any) -> np.ndarray:
+        X, spectra = self._read(X, entry_weight, reset=False)
+        found = spectra.project(self._curves()).coefficients
+        return np.asarray(found[:, len(self._baselines) :] * spectra.unit, X.dtype)

@@ -1,0 +1,96 @@
+"""The sequential start, which finds the best fit at each K, and the choice of K."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtri
+
+from ._curves import Parameters
+from ._data import Spectra
+from ._problem import Fit
+from ._search import EXACT, Search
+
+# Peaks to add beyond those wanted, as they may displace a poor early choice.
+_LOOK_AHEAD = 2
+# The share of the error that an exchange of peaks must remove.
+_WORTH_EXCHANGING = 1e-3
+# The chance that noise alone earns a peak.
+_FALSE_ALARM = 0.01
+
+
+class Stage(NamedTuple):
+    """What is kept of a fit: the arrays of the spectra's size are not."""
+
+    parameters: Parameters
+    error: float
+    n_free: int
+    correlation: float
+
+
+def sequential(search: Search, most: int, stops_early: bool) -> list[Stage]:
+    """Return the best stage found for each K from 0 to at least 1, and at most `most`.
+
+    After each new peak the least useful old one is dropped, and if that beats the best
+    fit of its size, the search goes on from there. With `stops_early`, it ends once
+    new peaks only fit the noise.
+    """
+    spectra, fit = search.spectra, search.baseline_only()
+    path = [_stage(fit, spectra)]
+    last = max(most, min(most + _LOOK_AHEAD, len(search.limits.points) // 3))
+    count, exchanges_left = 0, 3 * last
+    while count < last:
+        fit, count = search.grow(fit), count + 1
+        if count == len(path):
+            path.append(_stage(fit, spectra))
+        elif fit.error < path[count].error:
+            path[count] = _stage(fit, spectra)
+        else:
+            fit = search.heights_only(path[count].parameters)
+        while count > 1 and exchanges_left and path[count - 1].error > EXACT:
+            smaller = search.shrink(fit)
+            if smaller.error > (1 - _WORTH_EXCHANGING) * path[count - 1].error:
+                break
+            fit, count, exchanges_left = smaller, count - 1, exchanges_left - 1
+            path[count] = _stage(fit, spectra)
+        is_at_end = stops_early and count == len(path) - 1
+        if is_at_end and supported(path, spectra, False) <= count - _LOOK_AHEAD:
+            break
+    return path
+
+
+def supported(path: list[Stage], spectra: Spectra, inflates: bool = True) -> int:
+    """Return the K whose error is least, when each peak is charged what noise gains.
+
+    Noise gains a new peak a chi-bar-squared sum over the spectra, as half the heights
+    are held at zero; the charge is its quantile, allowing for the choice of place.
+    `inflates` raises that for noise, or misfit, which is correlated along the axis.
+    """
+    n_rows = np.count_nonzero(spectra.observed.any(axis=1))
+    charge = 1.25 * chdtri(0.4 * n_rows + 1, _FALSE_ALARM / spectra.values.shape[1])
+    # The noise is judged from the largest fit that leaves most of the data spare.
+    spare = [s for s in path if 2 * s.n_free <= spectra.n_observed] or path[:1]
+    freedom = max(spectra.n_observed - spare[-1].n_free, 1)
+    if inflates:
+        correlation = min(max(spare[-1].correlation, 0.0), 0.99)
+        charge *= (1 + correlation) / (1 - correlation)
+    losses = [
+        2 * freedom * math.log(max(stage.error, EXACT)) + count * charge
+        for count, stage in enumerate(spare)
+    ]
+    return int(np.argmin(losses))
+
+
+def n_free(fit: Fit, spectra: Spectra) -> int:
+    """Return the number of fitted values that no bound on the heights holds."""
+    baselines = fit.curves.n_baseline * spectra.observed.any(axis=1).sum()
+    return int(np.count_nonzero(fit.heights) + baselines + len(fit.curves.owners))
+
+
+def _stage(fit: Fit, spectra: Spectra) -> Stage:
+    lagged = np.einsum("ij,ij->", fit.residual[:, 1:], fit.residual[:, :-1])
+    # Pairs with a missing member add nothing to that sum.
+    pairs = np.count_nonzero(spectra.observed[:, 1:] & spectra.observed[:, :-1])
+    expected = fit.error**2 * pairs / spectra.n_observed
+    correlation = float(lagged / expected) if expected else 0.0
+    return Stage(fit.parameters, fit.error, n_free(fit, spectra), correlation)
