@@ -4,6 +4,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from skfilter import (
     FilterNMF,
+    GaussianSpectraNMF,
     ImageSegmenter,
     LRSCClustering,
     NMFCompletion,
@@ -37,6 +38,8 @@ def expected_failures(estimator):
         FilterNMF(),
         FilterNMF(2),
         NMFCompletion(),
+        GaussianSpectraNMF(),
+        GaussianSpectraNMF(1, baseline="constant"),
         LRSCClustering(2),
         SDPMaxCut(n_sweeps=50),
         SDPMaxCut(affinity="sqeuclidean"),

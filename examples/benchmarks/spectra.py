@@ -51,7 +51,7 @@ def infrared(folder, repeats):
             f"pseudo-Voigt {error(count, shape='pseudo_voigt'):.4f}",
             flush=True,
         )
-        if count == 6 and repeats > 1:
+        if count == 6:
             runs = [timed(lambda: lmfit_global(x, X, 6)) for _ in range(repeats)]
             theirs, seconds = np.median(runs, axis=0)
             print(f"  lmfit: {theirs:.4f} in {seconds:.0f} s, {seconds / ours:.0f}x")

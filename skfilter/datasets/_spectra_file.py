@@ -2,7 +2,6 @@
 
 import itertools
 import re
-from typing import Any
 
 import numpy as np
 from sklearn.utils import Bunch
@@ -170,9 +169,13 @@ def _read_columns(table: Table) -> tuple[np.ndarray, np.ndarray, list[str]]:
     kept = [j for j, is_empty in enumerate(np.isnan(values).all(0)) if not is_empty]
     _refuse_text(rows, kept)
     if np.isnan(axis).any():
-        raise ValueError(f"line {rows[np.isnan(axis).argmax()].number} has no axis value")
+        raise ValueError(
+            f"line {rows[np.isnan(axis).argmax()].number} has no axis value"
+        )
     # Some programs repeat the axis before each spectrum, and some number the rows.
-    kept = [j for j in kept if j != column and (j > column or not _is_count(values[:, j]))]
+    kept = [
+        j for j in kept if j != column and (j > column or not _is_count(values[:, j]))
+    ]
     if len(kept) > 1:
         kept = [j for j in kept if not np.array_equal(values[:, j], axis)]
     for j in kept:
@@ -194,7 +197,9 @@ def _read_rows(table: Table) -> tuple[np.ndarray, np.ndarray, list[str]]:
     for j in inner.tolist():
         is_titled = j > points[-1] and j in table.rows[0].text
         if not is_titled and not np.isnan(table.values[1:, j]).all():
-            raise ValueError(f"field {j + 1} of line {table.rows[0].number} is no axis value")
+            raise ValueError(
+                f"field {j + 1} of line {table.rows[0].number} is no axis value"
+            )
     # The places of a map have no titles, and name a spectrum together.
     n_labels = min(points[0], 1) if table.rows[0].text else points[0]
     names = [

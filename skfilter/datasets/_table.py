@@ -65,7 +65,7 @@ def find_table(lines: list[str], decimal: str | None) -> Table:
     separator = max(_SEPARATORS, key=lambda s: _numeric_length(sample, s))
     numeric = (row for line in rotated if (row := _numeric_fields(line, separator)))
     if separator == "," and not any('"' in line for line in sample):
-        numeric = (row for row in ())  # no field can hold a comma
+        rotated.clear()  # no field can hold a comma, so none need be looked at
     decimal = _text.decimal_mark(itertools.chain.from_iterable(numeric), decimal)
     starts = filter(None, (_numeric_fields(line, separator) for line in sample))
     indent = min((next(i for i, f in enumerate(r) if f) for r in starts), default=0)

@@ -39,7 +39,7 @@ def check_axis(wavenumbers: Any, shape: tuple[int, int]) -> np.ndarray:
 
 
 def check_same_labels(labels: np.ndarray | None, fitted: np.ndarray | None) -> None:
-    """Refuse a table on another axis; scikit-learn compares only labels that are text."""
+    """Refuse a table on another axis; scikit-learn compares only text labels."""
     if labels is None or fitted is None:
         return
     is_default = (np.array_equal(x, np.arange(len(x))) for x in (labels, fitted))
@@ -119,6 +119,6 @@ def _bounds(given: Any, name: str, lowest: float) -> np.ndarray:
         bounds = np.empty(0)
     if bounds.ndim != 2 or bounds.shape[1] != 2 or not bounds.size:
         raise ValueError(
-            f"{name} must be one pair (low, high), or a pair for each peak; got {given}."
+            f"{name} must be one pair (low, high), or a pair a peak; got {given}."
         )
     return np.where(np.isnan(bounds), [lowest, np.inf], bounds)  # None is no bound

@@ -1,4 +1,4 @@
-"""The peaks and baselines of the model, and their derivatives, on an axis from 0 to 1."""
+"""Peaks and baselines, and their derivatives, on an axis from 0 to 1."""
 
 import math
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ from numpy.polynomial.legendre import legvander
 SHAPES = ("gaussian", "lorentzian", "pseudo_voigt")
 # Every shape is given the full width at half maximum of a Gaussian of its sigma.
 FWHM_PER_SIGMA = math.sqrt(8 * math.log(2))
-# The columns of a table of peaks. Only a pseudo-Voigt has the last, its Lorentzian share.
+# Columns of a table of peaks. Only a pseudo-Voigt has the last, its Lorentzian share.
 MEAN, LOG_SIGMA, MIX = range(3)
 # Further out a Gaussian is set to zero, as subnormal numbers are very slow.
 _REACH = 11.0

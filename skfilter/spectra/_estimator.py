@@ -335,7 +335,7 @@ class GaussianSpectraNMF(
             if count > self.max_components:
                 warnings.warn(
                     f"The data supports more than max_components={most} peaks. Raise "
-                    "it, or try another shape or baseline: peaks make up for a poor one.",
+                    "it, or try another shape or baseline: peaks patch a poor one.",
                     stacklevel=2,
                 )
             count = min(count, most)

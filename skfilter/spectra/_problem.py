@@ -47,7 +47,7 @@ class Fit:
 
 @dataclass(frozen=True)
 class Point:
-    """The model's side of the constraint, Z, the multipliers, and the step's damping."""
+    """The model's side of the constraint, Z, the multipliers, and the damping."""
 
     fit: Fit
     Z: np.ndarray
@@ -212,7 +212,7 @@ def is_determined(fit: Fit, spectra: Spectra) -> np.ndarray:
 
 
 def _reach(parameters: Parameters) -> np.ndarray:
-    """Return how far each parameter may go in a step, before its derivative is stale."""
+    """Return how far each parameter may step before its derivative is stale."""
     reach = np.full(parameters.peaks.shape, 0.5)
     reach[:, MEAN] = np.exp(parameters.peaks[:, LOG_SIGMA])
     return Parameters(reach, 2 + abs(parameters.rate) / 2).flat()

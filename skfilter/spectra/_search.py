@@ -49,7 +49,7 @@ class Search:
     def solve(
         self, start: Parameters, tol: float, max_iter: int, holds_means: bool = False
     ) -> Run:
-        """Run the engine; peaks that merge are held where they began, and it runs again."""
+        """Run the engine; if peaks merge, run again with them held where they began."""
         lower, upper = self.limits.around(start)
         begun = start.peaks.clip(lower.peaks, upper.peaks)
         if holds_means:

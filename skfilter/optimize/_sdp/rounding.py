@@ -6,6 +6,8 @@ import numpy as np
 
 from .operator import checked_cost, checked_factor
 
+_MOST_WORK = 2e9
+
 
 def round_hyperplanes(
     cost: Any, factor: Any, *, n_trials: int = 10, seed: Any = None
@@ -13,7 +15,8 @@ def round_hyperplanes(
     """Return the signs of least ``x'Cx`` among random hyperplanes through the rows.
 
     As in section 6.2 of the paper, it draws `n_trials` normals in the span of the
-    factor's first principal axis, of its first two, and so on up to all.
+    factor's first principal axis, of its first two, and so on up to all. On a huge
+    problem it takes only eight of those spans.
 
     Parameters
     ----------
@@ -34,7 +37,10 @@ def round_hyperplanes(
     spreads, axes = np.linalg.eigh(factor.T @ factor)
     rank = max(1, int((spreads > 1e-4 * spreads[-1]).sum()))
     best, least = np.ones(len(factor)), np.inf
-    for k in range(1, rank + 1):
+    spans = np.arange(1, rank + 1)
+    if (cost.sparse.nnz + factor.size) * rank * n_trials > _MOST_WORK:
+        spans = np.unique(np.geomspace(1, rank, 8).round().astype(int))
+    for k in spans:
         normals = axes[:, -k:] @ rng.standard_normal((k, n_trials), axes.dtype)
         signs = np.copysign(1.0, factor @ normals, dtype=float)
         values = np.einsum("ij,ij->j", signs, cost @ signs)
