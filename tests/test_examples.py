@@ -33,6 +33,7 @@ def run(tmp_path, monkeypatch, capsys):
         (["max_cut.py"], "(cholesky)", "max_cut.png"),
         (["communities.py", "--most", "5"], "4 communities", "communities.png"),
         (["segment.py"], "from a box: 2", "segments.png"),
+        (["spectra.py"], "22 peaks", "spectra.png"),
     ],
 )
 def test_examples_print_and_draw(run, command, printed, picture):

@@ -5,10 +5,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.decomposition import PCA
 from sklearn.exceptions import NotFittedError
 
-from skfilter import FilterNMF
-from skfilter.datasets import make_low_rank
+from skfilter import FilterNMF, GaussianSpectraNMF
+from skfilter.datasets import make_low_rank, make_spectra
 from skfilter.optimize import BlockProblem, filter_admm
-from skfilter.plot import plot_components, plot_convergence, plot_filter
+from skfilter.plot import plot_components, plot_convergence, plot_filter, plot_spectrum
 
 X = make_low_rank(30, 12, 3, noise=0.1, random_state=0).data
 
@@ -51,3 +51,19 @@ def test_bad_input_is_named(model):
         plot_filter(PCA().fit(X))
     with pytest.raises(NotFittedError):
         plot_convergence(FilterNMF())
+
+
+def test_a_spectrum_is_drawn_with_its_peaks_and_residual():
+    spectra = make_spectra(3, 60, 2, random_state=0).data + 5
+    axis = np.arange(60.0)[::-1]
+    fit = GaussianSpectraNMF(2, wavenumbers=axis, baseline="constant").fit(spectra)
+    top, bottom = plot_spectrum(fit, spectra, 1, label=r"_run $\oops$")
+    top.figure.canvas.draw()
+    assert top.get_legend().get_texts()[0].get_text() == r"_run $\oops$"
+    assert len(top.collections) == 2 and top.xaxis_inverted()
+    assert_allclose(top.lines[2].get_ydata(), 5, atol=0.02)
+    residual = (spectra - fit.predict(spectra))[1, ::-1]
+    assert_allclose(bottom.lines[0].get_ydata(), residual)
+    with pytest.raises(ValueError, match="not one of X's 3 rows"):
+        plot_spectrum(fit, spectra, 3)
+    pyplot.close("all")

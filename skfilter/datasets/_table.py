@@ -63,9 +63,8 @@ def find_table(lines: list[str], decimal: str | None) -> Table:
     rotated = [line for _, line in kept[len(kept) // 2 :] + kept[: len(kept) // 2]]
     sample = rotated[:: len(rotated) // _SAMPLE_LINES + 1]
     separator = max(_SEPARATORS, key=lambda s: _numeric_length(sample, s))
-    numeric = (row for line in rotated if (row := _numeric_fields(line, separator)))
-    if separator == "," and not any('"' in line for line in sample):
-        rotated.clear()  # no field can hold a comma, so none need be looked at
+    may_hold_comma = separator != "," or any('"' in line for line in sample)
+    numeric = (_numeric_fields(line, separator) for line in rotated if may_hold_comma)
     decimal = _text.decimal_mark(itertools.chain.from_iterable(numeric), decimal)
     starts = filter(None, (_numeric_fields(line, separator) for line in sample))
     indent = min((next(i for i, f in enumerate(r) if f) for r in starts), default=0)

@@ -45,7 +45,7 @@ class GaussianSpectraNMF(
     ----------
     n_components : int or "auto", default="auto"
         The number of peaks. "auto" takes it from `init` or the bounds where they list
-        the peaks, and else adds peaks while they gain more than noise would.
+        the peaks, and else adds peaks until they only fit noise or patch others.
     wavenumbers : array-like of shape (n_features,), optional
         The axis, in any unit, order and spacing. By default it is a DataFrame's columns
         if they are numbers, and else the column index.

@@ -17,6 +17,9 @@ _LOOK_AHEAD = 2
 _WORTH_EXCHANGING = 1e-3
 # The chance that noise alone earns a peak.
 _FALSE_ALARM = 0.01
+# A peak that gains less than this share of the squared signal is a trace. It counts
+# only if it gains `_KNEE` times more than any later one, with at most `_MOST_TRACES`.
+_TRACE, _KNEE, _MOST_TRACES = 1e-4, 5.0, 6
 
 
 class Stage(NamedTuple):
@@ -33,7 +36,7 @@ def sequential(search: Search, most: int, stops_early: bool) -> list[Stage]:
 
     After each new peak the least useful old one is dropped, and if that beats the best
     fit of its size, the search goes on from there. With `stops_early`, it ends once
-    new peaks only fit the noise.
+    new peaks only fit the noise, or patch the shape of others.
     """
     spectra, fit = search.spectra, search.baseline_only()
     path = [_stage(fit, spectra)]
@@ -53,13 +56,34 @@ def sequential(search: Search, most: int, stops_early: bool) -> list[Stage]:
                 break
             fit, count, exchanges_left = smaller, count - 1, exchanges_left - 1
             path[count] = _stage(fit, spectra)
-        is_at_end = stops_early and count == len(path) - 1
-        if is_at_end and supported(path, spectra, False) <= count - _LOOK_AHEAD:
-            break
+        if stops_early and count == len(path) - 1:
+            in_noise = count - _significant(path, spectra, inflates=False)
+            if in_noise >= _LOOK_AHEAD or count - _notable(path, count) > _MOST_TRACES:
+                break
     return path
 
 
-def supported(path: list[Stage], spectra: Spectra, inflates: bool = True) -> int:
+def supported(path: list[Stage], spectra: Spectra) -> int:
+    """Return the number of peaks that are neither noise nor patches on a shape."""
+    return _notable(path, _significant(path, spectra, inflates=True))
+
+
+def _notable(path: list[Stage], most: int) -> int:
+    """Return the last K up to `most` that is no trace, or that stands at a knee.
+
+    Measured bands never have quite the model's shape, so on clean data a long tail of
+    ever smaller peaks is significant. True trace peaks end abruptly instead.
+    """
+    gains = -np.diff([stage.error**2 for stage in path])
+    for count in range(most, 0, -1):
+        gain, later = gains[count - 1], gains[count:]
+        is_knee = len(later) and gain > _KNEE * later.max()
+        if is_knee or gain > _TRACE * path[0].error ** 2:
+            return count
+    return 0
+
+
+def _significant(path: list[Stage], spectra: Spectra, inflates: bool) -> int:
     """Return the K whose error is least, when each peak is charged what noise gains.
 
     Noise gains a new peak a chi-bar-squared sum over the spectra, as half the heights

@@ -8,13 +8,14 @@ from pathlib import Path
 
 from skfilter import (
     FilterNMF,
+    GaussianSpectraNMF,
     ImageSegmenter,
     LRSCClustering,
     NMFCompletion,
     SDPCommunityDetection,
     SDPMaxCut,
 )
-from skfilter.datasets import make_block_model, make_subspaces
+from skfilter.datasets import make_block_model, make_spectra, make_subspaces
 
 
 def cases():
@@ -26,6 +27,8 @@ def cases():
     A = make_block_model([8, 8], 0.8, 0.1, random_state=0)[0].toarray()
     yield SDPMaxCut(random_state=0), A, "predict"
     yield SDPCommunityDetection(random_state=0), A, "predict"
+    spectra = make_spectra(3, 40, 2, random_state=0).data
+    yield GaussianSpectraNMF(2, baseline="linear"), spectra, "predict"
 
 
 if __name__ == "__main__":

@@ -15,6 +15,7 @@ from .sets import unit_rows
 _FAILURE_PROBABILITY = 1e-12
 _ESTIMATE_STEPS = 250
 _CERTIFICATE_STEPS = 700
+_SELDOM_FACTORED = 100_000  # rows; the certificate then serves as the estimate too
 
 
 class DualBound(NamedTuple):
@@ -89,25 +90,27 @@ def _shift_to_definite(
     """Return t for which ``slack + t I`` is positive semidefinite; its norm is <= 2."""
     n = slack.shape[0]
     # A Ritz value lies on the unsafe side, so it only says where to look.
-    least = ritz_range(slack.__matmul__, n, min(_ESTIMATE_STEPS, 2 * n), rng)[0]
+    is_huge = n > _SELDOM_FACTORED and slack.sparse.nnz > n
+    n_steps = _CERTIFICATE_STEPS if is_huge else min(_ESTIMATE_STEPS, 2 * n)
+    least = ritz_range(slack.__matmul__, n, n_steps, rng)[0]
     margin = max(abs(least) / 4, residual, 1e-10)
     while True:  # ends by diagonal dominance, at the latest
         shift = max(-least, 0.0) + margin
         if (verdict := is_positive_definite(slack, shift, rng)) is None:
-            return _shift_by_lanczos(slack, rng), "lanczos"
+            if not is_huge:
+                least = ritz_range(slack.__matmul__, n, _CERTIFICATE_STEPS, rng)[0]
+            return _shift_by_lanczos(least, n), "lanczos"
         if verdict:
             return shift + 8 * n * np.finfo(float).eps, "cholesky"
         margin *= 4
 
 
-def _shift_by_lanczos(slack: SparsePlusLowRank, rng: np.random.Generator) -> float:
+def _shift_by_lanczos(least: float, n: int) -> float:
     """Apply Theorem 4.2 of Kuczynski and Wozniakowski (1992) to ``2 I - slack``.
 
     After k steps the relative error exceeds e with probability at most
     ``1.648 sqrt(n) exp(-sqrt(e) (2 k - 1))``.
     """
-    n = slack.shape[0]
-    least = ritz_range(slack.__matmul__, n, _CERTIFICATE_STEPS, rng)[0]
     exponent = math.log(1.648 * math.sqrt(n) / _FAILURE_PROBABILITY)
     error = (exponent / (2 * _CERTIFICATE_STEPS - 1)) ** 2
     return (2 - least) / (1 - error) - 2

@@ -1,0 +1,77 @@
+import gzip
+from io import StringIO
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_array_equal
+
+from skfilter.datasets import read_spectra
+
+AXIS = np.arange(430.5, 400, -2.5)
+DATA = np.random.default_rng(0).normal(size=(2, len(AXIS))).round(3)
+NAMES = ["kühl", "heiß"]
+
+
+def table(separator=",", decimal=".", by_rows=False):
+    rows = [
+        [name, *(str(value).replace(".", decimal) for value in values)]
+        for name, values in zip(["cm-1", *NAMES], [AXIS, *DATA], strict=True)
+    ]
+    if by_rows:
+        rows[0][0] = "sample"
+    rows = rows if by_rows else zip(*rows, strict=True)
+    return [separator.join(row) for row in rows]
+
+
+@settings(max_examples=80, deadline=None, derandomize=True)
+@given(
+    st.sampled_from([",.", ";.", ";,", "\t.", "\t,", " .", " ,"]),
+    st.booleans(),
+    st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]),
+    st.sampled_from(["\n", "\r\n", "\r", "\n\n"]),
+    st.sampled_from([[], ["Run 7 of 12", ""], ["# Laser: 532.1 nm", "Points=13"]]),
+    st.sampled_from([[], ["", "End of data"]]),
+    st.booleans(),
+)
+def test_every_form_reads_alike(
+    tmp_path_factory, marks, by_rows, encoding, newline, header, footer, packed
+):
+    raw = newline.join(header + table(*marks, by_rows) + footer).encode(encoding)
+    path = tmp_path_factory.mktemp("spectra") / "SERIES.TXT"
+    path.write_bytes(gzip.compress(raw) if packed else raw)
+    found = read_spectra(path)
+    assert_array_equal(found.wavenumbers, AXIS)
+    assert_array_equal(found.data, DATA)
+    assert found.names == NAMES
+
+
+def test_empty_cells_are_missing():
+    found = read_spectra(StringIO("nm,a,b\n1,2,\n2,NA,5\n3,4,6\n4,1,inf"))
+    assert_array_equal(found.data, [[2, np.nan, 4, 1], [np.nan, 5, 6, np.nan]])
+
+
+def test_a_doubt_names_the_argument_that_settles_it():
+    text = "\n".join(",".join(str(10 + 7 * i + j) for j in range(4)) for i in range(4))
+    with pytest.raises(ValueError, match="orientation='columns'"):
+        read_spectra(StringIO(text))
+    assert read_spectra(StringIO(text), orientation="columns").wavenumbers[1] == 17
+    assert read_spectra(StringIO(text), orientation="rows").wavenumbers[1] == 11
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "no table|empty"),
+        ("just\nwords", "no table of numbers"),
+        ("x,y\n1,2\n2,3o\n3,1", "'3o' on line 3"),
+        ("1 2 5\n2 3\n3 1 4\n4 1 1", "line 2 has 2 fields"),
+        ("1,5\n2,3\n3,4\nsecond scan\n1,2\n2,1\n3,3", "two tables"),
+        ("nm,a,nm,b\n1,5,2,1\n2,3,3,0\n3,4,4,2", "second axis"),
+        ("##XYDATA=(X++(Y..Y))\n1 2 3", "JCAMP"),
+    ],
+)
+def test_a_bad_file_is_named(text, message):
+    with pytest.raises(ValueError, match=message):
+        read_spectra(StringIO(text))
