@@ -7,21 +7,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from . import _text
+from ._edge_layout import (
+    ID,
+    UNWEIGHTED,
+    by_rows,
+    by_titles,
+    fields_of,
+    separator_of,
+    starts_with_ids,
+)
 
 Line = tuple[int, str]
-# The first row of data, the columns to read, and whether the nodes are numbers.
-Layout = tuple[int, list[int], bool]
-
 _SAMPLE = 200
 _COMMENTS = ("#", "%", "//", "```")
 _EMPTY = ' \t,;|"'
-_ID = re.compile(r"\+?\d+(?:\.0*)?|\d\.\d+[eE]\+\d+", re.ASCII)
-_NETWORKX_DATA = re.compile(r"\{(?:.*'weight': (?:np\.\w+\()?([^,})]+))?.*\}")
-_TITLES = (
-    re.compile(r"(source|src|from|start|tail)(node|id)?|(node|vertex|id)[1a]|[ui]"),
-    re.compile(r"(target|dst|dest|to|end|head)(node|id)?|(node|vertex|id)[2b]|[vj]"),
-    re.compile(r"(edge)?weights?|w|value|strength|count"),
-)
 
 
 @dataclass
@@ -39,6 +38,7 @@ def parse_edges(
     by_name: bool,
     decimal: str | None,
     header: bool | None = None,
+    weight: bool | str = True,
 ) -> Edges:
     """Read the lines; `has_counts` is None where the file must show it."""
     kept = [
@@ -48,10 +48,12 @@ def parse_edges(
     ]
     if not kept:
         raise ValueError("it holds no edges")
-    separator = _separator([lines[number] for number in kept[:_SAMPLE]])
-    head = [_fields(lines[number], separator) for number in kept[:_SAMPLE]]
-    titled = None if header is False else _layout_by_titles(head)
-    first, columns, are_numbers = titled or _layout(head)
+    separator = separator_of([lines[number] for number in kept[:_SAMPLE]])
+    head = [fields_of(lines[number], separator) for number in kept[:_SAMPLE]]
+    titled = None if header is False else by_titles(head, weight)
+    if titled is None and isinstance(weight, str):
+        raise ValueError(f"no row titles two columns of nodes and one of {weight!r}")
+    first, columns, are_numbers = titled or by_rows(head)
     if titled:
         has_counts = has_counts or False
     elif header and first == 0:
@@ -61,13 +63,16 @@ def parse_edges(
     counts = None
     is_short = len(head[first]) == 2 and len(columns) == 3
     if are_numbers and (has_counts or (has_counts is None and is_short)):
-        if not _starts_with_ids(head[first]):
+        if not starts_with_ids(head[first]):
             raise ValueError(f"line {kept[first] + 1} should count the nodes and edges")
         counts = int(float(head[first][0])), int(float(head[first][1]))
         first += 1
     elif has_counts:
         raise ValueError("it does not begin with the counts of nodes and edges")
     body = kept[first:]
+    if titled and separator != " " and not are_numbers:
+        body = _with_hashtags(lines, kept[first - 1], separator, body)
+    columns = columns if weight else columns[:2]
     edges = None
     if are_numbers and not by_name and decimal != ",":
         edges = _parse_plain([lines[number] for number in body], separator, columns)
@@ -83,86 +88,18 @@ def parse_edges(
     return edges
 
 
-def _fields(line: str, separator: str) -> list[str]:
-    if line.endswith("}"):
-        line = _NETWORKX_DATA.sub(r"\1", line)
-    fields = _text.split(line.partition(" #")[0].partition("\t#")[0], separator)
-    while fields and not fields[-1]:
-        fields.pop()
-    return fields
-
-
-def _starts_with_ids(fields: list[str]) -> bool:
-    fields = [field for field in fields if field]
-    return len(fields) > 1 and all(map(_ID.fullmatch, fields[:2]))
-
-
-def _separator(sample: list[str]) -> str:
-    """Return the one that gives most lines two node numbers, or else two fields."""
-
-    def merit(separator: str) -> tuple[int, bool]:
-        rows = [_fields(line, separator) for line in sample]
-        splits = sum(len(row) > 1 for row in rows) > len(rows) / 2
-        numbered = sum(map(_starts_with_ids, rows))
-        return numbered * (numbered >= len(rows) / 4), splits
-
-    return max(_text.SEPARATORS, key=merit)
-
-
-def _layout_by_titles(head: list[list[str]]) -> Layout | None:
-    """Return the layout that a row of known column titles gives, if there is one."""
-    for number, row in enumerate(head):
-        titles = [re.sub(r"[\W_]", "", field.lower()) for field in row]
-        found = [
-            next((i for i, title in enumerate(titles) if kind.fullmatch(title)), None)
-            for kind in _TITLES
-        ]
-        if None not in found[:2]:
-            columns = [column for column in found if column is not None]
-            rest = [r for r in head[number + 1 :] if len(r) > max(columns[:2])]
-            are_numbers = all(_ID.fullmatch(r[c]) for r in rest for c in columns[:2])
-            last = head[-1]
-            if found[2] is None and len(last) == len(row) == 3 and max(columns) == 1:
-                columns += [2] * _text.is_number(last[2])
-            return number + 1, columns, are_numbers
-        if _starts_with_ids(row):
-            break
-    return None
-
-
-def _layout(head: list[list[str]]) -> Layout:
-    """Return the layout that most of the rows show."""
-    numbered = [number for number, row in enumerate(head) if _starts_with_ids(row)]
-    are_numbers = bool(numbered) and 2 * len(numbered) > len(head) - numbered[0]
-    rows = [head[number] for number in numbered] if are_numbers else head
-    width = Counter(len(row) for row in reversed(rows)).most_common(1)[0][0]
-    last = next(row for row in reversed(rows) if len(row) == width)
-    columns = [i for i, field in enumerate(last) if field][:3]
-    if len(columns) < 2:
-        raise ValueError("it is not an edge list: its lines do not name two nodes each")
-    if _is_matrix([row for row in head if len(row) == width]):
-        raise ValueError("it looks like a whole matrix; load that with numpy.loadtxt")
-    if are_numbers:
-        # Two numbers above the data are a faulty edge, not a title.
-        is_data = [len(r) > 1 and all(map(_text.is_number, r[:2])) for r in head]
-        return min([numbered[0], *np.flatnonzero(is_data)]), columns, True
-    first = next(
-        (
-            number
-            for number, row in enumerate(head)
-            if len(row) == width
-            and (len(columns) < 3 or _text.is_number(row[columns[2]]))
-        ),
-        0,
+def _with_hashtags(
+    lines: list[str], titles: int, separator: str, body: list[int]
+) -> list[int]:
+    """Add the lines that begin like comments, but name a node such as #python."""
+    width = len(fields_of(lines[titles], separator))
+    tagged = (
+        number
+        for number in range(titles + 1, len(lines))
+        if re.match(r"#\w", lines[number])
+        and len(fields_of(lines[number], separator)) == width
     )
-    return first, columns, False
-
-
-def _is_matrix(rows: list[list[str]]) -> bool:
-    """Return whether the rows are too wide for edges, or square and symmetric."""
-    is_symmetric = rows == [list(column) for column in zip(*rows, strict=True)]
-    is_wide = len(rows[0]) > 8 and all(map(_text.is_number, rows[-1][1:]))
-    return is_wide or (is_symmetric and len(rows) > 2 and rows[0][0] == rows[1][1])
+    return sorted([*body, *tagged])
 
 
 def _parse_plain(lines: list[str], separator: str, columns: list[int]) -> Edges | None:
@@ -187,7 +124,7 @@ def _parse_fields(
     is_named: bool,
     decimal: str | None,
 ) -> Edges:
-    rows = [_fields(line, separator) for _, line in lines]
+    rows = [fields_of(line, separator) for _, line in lines]
     width = Counter(map(len, rows)).most_common(1)[0][0] if rows else 0
     for (number, line), row in zip(lines, rows, strict=True):
         is_short = len(row) <= max(columns) or not all(row[c] for c in columns)
@@ -196,7 +133,7 @@ def _parse_fields(
                 f"line {number} should have {max(width, len(columns))} fields like the "
                 f"others: {line[:60]!r}"
             )
-        if not (is_named or all(_ID.fullmatch(row[c]) for c in columns[:2])):
+        if not (is_named or all(ID.fullmatch(row[c]) for c in columns[:2])):
             raise ValueError(
                 f"line {number} does not begin with two node numbers: {line[:60]!r}. "
                 "If the nodes have names, pass first_node='names'"
@@ -206,6 +143,8 @@ def _parse_fields(
     if len(columns) == 2:
         return Edges(ends, None)
     fields = [row[columns[2]] for row in rows]
+    if set(fields) == {UNWEIGHTED}:
+        return Edges(ends, None)
     mark = _text.decimal_mark(fields, decimal)
     weights = [_text.to_number(field, mark) for field in fields]
     if None in weights:

@@ -28,6 +28,7 @@ def read_graph(
     format: str | None = None,
     first_node: int | str | None = None,
     header: bool | None = None,
+    weight: bool | str = True,
     symmetrize: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
@@ -55,6 +56,9 @@ def read_graph(
         numbers so too.
     header : bool, optional
         Whether an edge list's first row holds titles, if the file leaves a doubt.
+    weight : bool or str, default=True
+        Whether to read weights, or the title of their column. Columns titled as times
+        are not taken for weights.
     symmetrize : {"sum", "mean"}, optional
         How to merge the two directions of a directed graph. By default, two that
         disagree are an error.
@@ -93,11 +97,11 @@ def read_graph(
         else:
             has_counts = None if format is None else format == "gset"
             edges = parse_edges(
-                lines, has_counts, first_node == "names", decimal, header
+                lines, has_counts, first_node == "names", decimal, header, weight
             )
         del lines
         ends, nodes = _number_nodes(edges, first_node)
-        A = _symmetric(ends, edges.weights, nodes, symmetrize)
+        A = _symmetric(ends, edges.weights if weight else None, nodes, symmetrize)
     except ValueError as error:
         raise ValueError(f"Cannot read {_text.name_of(path)}: {error}.") from error
     return (A, nodes) if return_nodes else A

@@ -14,6 +14,7 @@ _AXIS_TITLE = re.compile(
     r"|1/cm|^\W*(x|wn|nm|ev|ppm)\W*$|[(\[/](nm|ev|ppm)\b",
     re.IGNORECASE,
 )
+_POINT_TITLE = re.compile(r"X(\d[\d.]*)|(\d[\d.,]*) ?(?i:nm|ev|ppm|cm\W{0,3}[1¹]|1/cm)")
 _SAMPLE_TITLE = re.compile(r"\W*(sample|name|id|spectrum|scan|label)", re.IGNORECASE)
 # When both the first row and the first column could be the axis, the longer is, if the
 # other is this many times shorter, and too short to be a usual axis itself.
@@ -68,6 +69,9 @@ def read_spectra(
         if any("(X++(Y..Y))" in line.upper() for line in lines[:1000]):
             raise ValueError("this is packed JCAMP-DX. Export it as text or CSV")
         table = find_table(lines, decimal)
+        if orientation != "columns" and (bare := _without_units(table)):
+            other = find_table(bare, decimal)
+            table = other if (orientation or _orientation(other)) == "rows" else table
         by_rows = (orientation or _orientation(table)) == "rows"
         axis, data, names = _read_rows(table) if by_rows else _read_columns(table)
         if not data.size:
@@ -76,6 +80,23 @@ def read_spectra(
         raise ValueError(f"Cannot read {_text.name_of(path)}: {error}.") from error
     names = [name or str(number) for number, name in enumerate(names, 1)]
     return Bunch(data=np.ascontiguousarray(data), wavenumbers=axis.copy(), names=names)
+
+
+def _without_units(table: Table) -> list[str] | None:
+    """Return the lines with titles such as "400 nm", or R's "X400", made numbers."""
+    for number in range(table.rows[0].number - 1, 0, -1):
+        if table.lines[number - 1].strip():
+            first, *rest = table.fields(number)
+            found = [_POINT_TITLE.fullmatch(title) for title in (first, *rest)]
+            if len(rest) < 3 or not all(found[1:]):
+                return None
+            bare = [f'"{m[1] or m[2]}"' if m else f'"{first}"' for m in found]
+            return (
+                [""] * (number - 1)
+                + [table.separator.join(bare)]
+                + table.lines[number:]
+            )
+    return None
 
 
 def _is_ordered(values: np.ndarray) -> bool:
@@ -94,6 +115,10 @@ def _is_count(values: np.ndarray) -> bool:
 def _body(table: Table) -> slice:
     """Return the rows from the first to the last that begin with a number."""
     numbered = np.flatnonzero(~np.isnan(table.values[:, 0]))
+    if len(numbered) > 3 and numbered[0] == 0 and _is_count(table.values[0]):
+        first, second = np.diff(table.values[:3, 0])
+        if not 0 < first * second < 3 * second**2:  # pandas' default titles
+            numbered = numbered[1:]
     return slice(numbered[0], numbered[-1] + 1) if len(numbered) else slice(0, 0)
 
 
@@ -125,8 +150,9 @@ def _axis_column(values: np.ndarray, titles: list[str]) -> int | None:
         if _AXIS_TITLE.search(titles[j]):
             return j
     if ordered[:2] == [0, 1] and last > 1 and _is_count(values[:, 0]):
+        steps = np.diff(values[:, 1])
         is_index = titles[0].lower() in ("", "index", "row", "pixel") and titles[1]
-        return int(bool(is_index))
+        return int(bool(is_index or np.ptp(steps) < 0.5 * abs(steps.mean())))
     return ordered[0] if ordered and (ordered[0] == 0 or last == 1) else None
 
 
@@ -135,7 +161,11 @@ def _orientation(table: Table) -> str:
     body, titles = table.values[_body(table)], _titles(table)
     has_row = _is_ordered(head) and len(table.rows) > 1
     column = _axis_column(body, titles) if 2 * len(body) >= len(table.rows) else None
-    if column is not None and (not has_row or _AXIS_TITLE.search(titles[column])):
+    _refuse_long_format(body, titles)
+    is_tall = len(body) >= len(head) or _is_count(head)
+    if column is not None and (
+        not has_row or (is_tall and _AXIS_TITLE.search(titles[column]))
+    ):
         return "columns"
     if has_row and (column is None or _SAMPLE_TITLE.match(titles[0])):
         return "rows"
@@ -157,6 +187,18 @@ def _orientation(table: Table) -> str:
         f"row ({head[0]:g} to {head[-1]:g}). Pass orientation='columns' if each "
         "spectrum is a column, or orientation='rows'"
     )
+
+
+def _refuse_long_format(body: np.ndarray, titles: list[str]) -> None:
+    for j, title in enumerate(titles[:8]):
+        if (
+            _AXIS_TITLE.search(title)
+            and 1 < len(np.unique(body[:, j])) <= len(body) / 2
+        ):
+            raise ValueError(
+                f"its axis, {title!r}, repeats, so it lists one value a line. Pivot "
+                "it into a table with one spectrum a column"
+            )
 
 
 def _read_columns(table: Table) -> tuple[np.ndarray, np.ndarray, list[str]]:
@@ -181,7 +223,10 @@ def _read_columns(table: Table) -> tuple[np.ndarray, np.ndarray, list[str]]:
     for j in kept:
         other = values[~np.isnan(values[:, j]), j]
         titled_alike = titles[j] == titles[column] or _AXIS_TITLE.search(titles[j])
-        if titles[j] and titled_alike and j % 2 == 0 and j and _is_ordered(other):
+        is_near = abs(other[[0, -1]] - axis[[0, -1]]).max() < 0.1 * np.ptp(axis)
+        is_paired = is_near and not _is_ordered(values[:, j - 1])
+        is_alike = is_paired or (titles[j] and titled_alike)
+        if is_alike and j % 2 == 0 and j and _is_ordered(other):
             raise ValueError(
                 f"column {j + 1}, {titles[j]!r}, is a second axis. Save each spectrum "
                 "as a file of its own, and interpolate them onto one axis"

@@ -127,11 +127,20 @@ def _longest_run(rows: list[Row], lines: list[str]) -> list[Row]:
         is_typo = len(row.values) == width and not np.isnan(row.values[0])
         return count >= (max(2, len(row.text)) if row.text else 1) or is_typo
 
-    groups = itertools.groupby(range(len(rows)), belongs)
+    inside = list(map(belongs, range(len(rows))))
+    # A name with no values, between full rows of which the next is named, is a row.
+    full = [i for i, row in enumerate(rows) if inside[i] and len(row.values) == width]
+    for above, below in itertools.pairwise(full):
+        if all(rows[i].text.keys() == {0} for i in range(above + 1, below + 1)):
+            for i in range(above + 1, below):
+                is_blank = lines[rows[i].number - 1].rstrip().endswith(tuple(",;"))
+                inside[i] |= is_blank or len(rows[i].values) == width
+    groups = itertools.groupby(range(len(rows)), inside.__getitem__)
     runs = [list(indices) for is_table, indices in groups if is_table]
     longest = max(runs, key=lambda run: sum(counts[i] for i in run))
     for run in runs:
-        alike = sum(counts[i] == width == len(rows[i].values) for i in run)
+        is_named = width > 3 and 0 in rows[longest[-1]].text
+        alike = sum(counts[i] + is_named == width == len(rows[i].values) for i in run)
         if run is not longest and (alike > 1 or (alike and run[0] == longest[-1] + 2)):
             number = rows[min(run[-1], longest[-1]) + 1].number
             raise ValueError(

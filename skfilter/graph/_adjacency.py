@@ -14,6 +14,7 @@ def read_adjacency(
     estimator: Any, X: Any, nonnegative: bool = False
 ) -> sparse.csr_array:
     """Return the symmetric weights, with duplicates summed and no self-loops."""
+    estimator._nodes = list(X) if _is_networkx(X) else None
     X = _as_matrix(X)
     least = int(getattr(X, "shape", None) != (0, 0))
     A = _validated(
@@ -32,8 +33,9 @@ def read_adjacency(
     mirror = sparse.csr_array(A.T)
     gaps = (A - mirror).tocoo()
     if gaps.nnz:
-        worst = abs(gaps.data).argmax()
-        if abs(gaps.data[worst]) > 1e-5 * abs(A.data).max():  # beyond float32 rounding
+        sizes = abs(A).max(axis=1).toarray().ravel()
+        excess = abs(gaps.data) - 1e-5 * np.minimum(sizes[gaps.row], sizes[gaps.col])
+        if excess[worst := excess.argmax()] > 0:  # beyond float32 rounding
             i, j = gaps.row[worst], gaps.col[worst]
             raise ValueError(
                 f"X must be symmetric, but X[{i}, {j}] = {A[i, j]:g} and X[{j}, {i}] = "
@@ -48,7 +50,13 @@ def read_adjacency(
 def read_links(estimator: Any, X: Any) -> sparse.csr_array:
     """Return the weights from new nodes, in rows, to the fitted ones."""
     check_is_fitted(estimator)
-    return _validated(estimator, _as_matrix(X), reset=False).astype(float, copy=False)
+    links = _as_matrix(X)
+    if _is_networkx(X) and estimator._nodes is not None:
+        places = {node: place for place, node in enumerate(X)}
+        if absent := [node for node in estimator._nodes if node not in places]:
+            raise ValueError(f"The graph lacks the fitted node {absent[0]!r}.")
+        links = links[:, [places[node] for node in estimator._nodes]]
+    return _validated(estimator, links, reset=False).astype(float, copy=False)
 
 
 def _validated(estimator: Any, X: Any, **options: Any) -> sparse.csr_array:
@@ -56,10 +64,14 @@ def _validated(estimator: Any, X: Any, **options: Any) -> sparse.csr_array:
     return canonical(X)
 
 
-def _as_matrix(X: Any) -> Any:
+def _is_networkx(X: Any) -> bool:
     networkx = sys.modules.get("networkx")  # loaded already, if X is one of its graphs
-    if networkx is None or not isinstance(X, networkx.Graph):
+    return networkx is not None and isinstance(X, networkx.Graph)
+
+
+def _as_matrix(X: Any) -> Any:
+    if not _is_networkx(X):
         return X
     if not len(X):
         return np.empty((0, 0))
-    return networkx.to_scipy_sparse_array(X, dtype=float)
+    return sys.modules["networkx"].to_scipy_sparse_array(X, dtype=float)

@@ -3,6 +3,8 @@
 from typing import Any
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from .._base.threads import spread
 from ..optimize import SparsePlusLowRank
@@ -28,6 +30,23 @@ def default_sweeps(cost: SparsePlusLowRank) -> int:
 def descend(cost: Hollow, signs: np.ndarray) -> np.ndarray:
     """Return a local minimum near `signs`."""
     return _Chain(cost, signs, np.random.default_rng(0)).settle()
+
+
+def two_colour(cost: Hollow, signs: np.ndarray) -> np.ndarray:
+    """Return `signs`, made exact on each component whose edges can all be satisfied.
+
+    On long paths and trees, flips of single nodes cannot drive out the last faults.
+    """
+    if cost.weights.size:
+        return signs
+    n, matrix = len(signs), cost.sparse
+    # Each node has a copy for each sign, joined to the copies that suit it.
+    opposite = matrix.data > 0
+    columns = np.concatenate([matrix.indices + n * s for s in (opposite, ~opposite)])
+    starts = np.append(matrix.indptr, matrix.nnz + matrix.indptr[1:].astype(np.intp))
+    cover = sparse.csr_array((np.ones(len(columns)), columns, starts), (2 * n, 2 * n))
+    plus, minus = connected_components(cover, connection="strong")[1].reshape(2, n)
+    return np.where(plus == minus, signs, np.sign(plus - minus))
 
 
 def anneal(

@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 from scipy import sparse
+from scipy.special import rel_entr
 
 from ..optimize import SparsePlusLowRank
 from ..optimize._sdp.operator import Hollow
@@ -35,6 +36,14 @@ def rates(
         float(A.data[inside].sum() / within) if inside.any() else 0.0,
         float(A.data[~inside].sum() / between) if not inside.all() else 0.0,
     )
+
+
+def evidence(A: sparse.csr_array, labels: np.ndarray) -> float:
+    """Return the degree-corrected log-likelihood, with a rate for each two groups."""
+    members = indicator(labels, labels.max() + 1)
+    between = (members.T @ A @ members).toarray()
+    volumes = between.sum(axis=1)
+    return float(rel_entr(between, np.outer(volumes, volumes) / volumes.sum()).sum())
 
 
 def logarithmic_mean(within: float, between: float) -> float:

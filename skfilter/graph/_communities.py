@@ -28,6 +28,7 @@ from ._partition import Partition, Partitioner
 
 _MOST_ROUNDS = 8
 _SETTLED = 0.02
+_LOWER_RESOLUTIONS = 0.6 ** np.arange(1, 7)
 _FOLDS = 5
 
 
@@ -241,20 +242,35 @@ class SDPCommunityDetection(ClusterMixin, RelaxationEstimator):
         """Alternate between the labels and the threshold that they suggest."""
         mean = float(A.sum() / masses.sum() ** 2)
         rng, found = self._generator(), None
-        wanted = self._threshold(mean, mean, unit) or mean
-        for _ in range(_MOST_ROUNDS):
-            threshold = wanted
+
+        def solve(threshold: float, near: Partition | None) -> Partition:
             problem = _block_model.labelling(A, masses, threshold, self.n_clusters)
             with progress_bar(type(self).__name__, self.max_iter, self.verbose) as show:
                 limits = {"tol": self.tol, "max_iter": self.max_iter, "callback": show}
                 solver = Partitioner(self.n_components, rng, limits | {"rho": self.rho})
-                found = solver.solve(problem, found)
+                return solver.solve(problem, near)
+
+        wanted = self._threshold(mean, mean, unit) or mean
+        for _ in range(_MOST_ROUNDS):
+            threshold, found = wanted, solve(wanted, found)
             rates = _block_model.rates(A, masses, found.labels)
             wanted = self._threshold(*rates, unit) or threshold
             if abs(wanted / threshold - 1) < _SETTLED:
                 break
         assert found is not None
-        return found, threshold
+        best = found, threshold
+        if not self._is_corrected or self.resolution is not None:
+            return best
+        # One rate within all communities favours equal volumes, so try lower
+        # resolutions too, and judge by a model with a rate for each.
+        for lower in threshold * _LOWER_RESOLUTIONS:
+            found = solve(lower, None)
+            if not np.ptp(found.labels):
+                break
+            new, old = (_block_model.evidence(A, f.labels) for f in (found, best[0]))
+            if new > 1.001 * old:
+                best = found, float(lower)
+        return best
 
     def _threshold(self, within: float, between: float, unit: float) -> float | None:
         """Return the threshold for these rates, unless they show no communities."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._base.memory import require_memory
 from ..optimize import (
+    Iteration,
     Result,
     SparsePlusLowRank,
     douglas_rachford,
@@ -66,7 +67,7 @@ def relax(
         convex = cost.sparse.copy()
         convex.setdiag(2.0)
         cost, offset = SparsePlusLowRank(convex, cost.basis, cost.weights), 2.0 * n
-        result = vector_admm(cost, rng.standard_normal(n), rho=rho or 0.5, **settings)
+        result = _best_of_vector(cost, rng.standard_normal(n), rho or 0.5, **settings)
     elif solver == "matrix_rank_one":
         # From near zero, x first grows along the most useful eigenvectors.
         start = 0.01 * rng.standard_normal(n)
@@ -82,6 +83,20 @@ def relax(
         for name in ("objective", "lagrangian")
     }
     return replace(result, history=result.history | values)
+
+
+def _best_of_vector(
+    cost: SparsePlusLowRank, start: np.ndarray, rho: float, callback: Any, **limits: Any
+) -> Result:
+    """Return V's best signs: on a small regular graph all nodes may flip at once."""
+    best: list[Iteration] = []
+
+    def watch(iteration: Iteration) -> Any:
+        best[:] = [min([iteration, *best], key=lambda seen: seen.objective)]
+        return callback(iteration)
+
+    result = vector_admm(cost, start, rho=rho, callback=watch, **limits)
+    return replace(result, x=best[0].x, objective=best[0].objective)
 
 
 def _safe_rank(n: int) -> int:

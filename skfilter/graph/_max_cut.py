@@ -224,7 +224,7 @@ class SDPMaxCut(ClusterMixin, RelaxationEstimator):
         if self.polish == "anneal":
             n_sweeps = self.n_sweeps or _anneal.default_sweeps(A)
             found += _anneal.anneal(A, found[0], n_sweeps, self.n_init, rng)
-        return max(found, key=lambda candidate: _cut_value(A, candidate))
+        return _anneal.two_colour(A, max(found, key=lambda one: _cut_value(A, one)))
 
 
 def _cut_value(A: SparsePlusLowRank, signs: np.ndarray) -> float:

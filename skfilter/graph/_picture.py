@@ -1,6 +1,7 @@
 """Reads an image, a box and seeds as users pass them."""
 
 import math
+import os
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,8 @@ _WHITES = {"uint8": 255, "uint16": 65535}
 
 def read_picture(image: Any, n_labels: int) -> np.ndarray:
     """Return a float array of height x width x channels."""
+    if isinstance(image, str | os.PathLike):
+        raise ValueError("Got a path. Load it with skfilter.datasets.read_image.")
     if isinstance(image, Image.Image):
         _check_size(image.height, image.width, 3, n_labels)
         image = pixels_of(image)
@@ -63,6 +66,8 @@ def box_slices(box: Any, shape: tuple[int, ...]) -> tuple[slice, slice]:
         raise ValueError(
             f"box must be four numbers (x0, y0, x1, y1), got {box!r}."
         ) from error
+    if max(x1, y1) <= 1 and any(float(value) % 1 for value in box):
+        raise ValueError(f"box={box!r} must be in pixels, not shares of the image.")
     rows = slice(max(y0, 0), min(y1, shape[0]))
     columns = slice(max(x0, 0), min(x1, shape[1]))
     if rows.start >= rows.stop or columns.start >= columns.stop:

@@ -135,6 +135,8 @@ class ImageSegmenter(RelaxationEstimator):
         """
         pixels, k = read_picture(X, self.n_segments), self.n_segments
         shape, self.n_channels_in_ = pixels.shape[:2], pixels.shape[2]
+        if isinstance(y, tuple | list) and len(y) == 4 != shape[0] and box is None:
+            raise ValueError(f"The second argument is y. For a box, pass box={y}.")
         is_marked = box is not None or seeds is not None
         marks = read_marks(shape, box, seeds, k) if is_marked else None
         self._centre, self._spread = _centre_and_spread(pixels)
@@ -169,7 +171,7 @@ class ImageSegmenter(RelaxationEstimator):
         self, X: Any, y: Any = None, *, box: Any = None, seeds: Any = None
     ) -> np.ndarray:
         """Call :meth:`fit`, and return `labels_`."""
-        return self.fit(X, box=box, seeds=seeds).labels_
+        return self.fit(X, y, box=box, seeds=seeds).labels_
 
     @borrowed_threads()
     def predict(self, X: Any) -> np.ndarray:

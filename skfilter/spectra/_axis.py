@@ -22,9 +22,14 @@ def as_rows(X: Any, has_axis: bool) -> Any:
     """Return one spectrum as a row, where an axis shows that it is not one feature."""
     if _is_series(X):
         return X.to_numpy(float, na_value=np.nan)[None]
-    if has_axis and not hasattr(X, "nnz") and np.ndim(X) == 1:
-        return np.asanyarray(X)[None]
-    return X
+    if not isinstance(X, np.ndarray | list | tuple) or np.ndim(X) != 1:
+        return X
+    if not has_axis:
+        raise ValueError(
+            "X is a vector. Reshape your data to X[None] if it is one spectrum, or "
+            "pass its axis as wavenumbers."
+        )
+    return np.asanyarray(X)[None]
 
 
 def check_axis(wavenumbers: Any, shape: tuple[int, int]) -> np.ndarray:

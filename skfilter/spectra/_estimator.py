@@ -22,7 +22,7 @@ from . import _axis, _curves
 from ._curves import LOG_SIGMA, MEAN, Curves, Model, Parameters
 from ._data import Spectra
 from ._limits import Limits
-from ._path import sequential, supported
+from ._path import sequential, supported, within_bounds
 from ._search import Run, Search
 from ._uncertainty import standard_errors
 
@@ -110,6 +110,7 @@ class GaussianSpectraNMF(
     (array([430., 445.]), array([5., 8.]))
     """
 
+    _labels: np.ndarray | None
     _parameter_constraints: ClassVar[dict[str, Any]] = {
         "n_components": [
             Interval(Integral, 1, None, closed="left"),
@@ -276,16 +277,21 @@ class GaussianSpectraNMF(
         if not reset:
             check_is_fitted(self)
         labels = _axis.labelled_axis(X)
-        X = _axis.as_rows(X, self.wavenumbers is not None)
+        has_axis = self.wavenumbers is not None
+        X = _axis.as_rows(X, has_axis if reset else self._labels is not None)
+        if entry_weight is not None and np.ndim(entry_weight) == 1 == len(X):
+            entry_weight = _axis.as_rows(entry_weight, has_axis=True)
         X = validate_gappy(self, X, reset=reset, accept_sparse=False)
         if reset:
-            self._labels = labels
+            if X.shape[1] == 1:
+                raise ValueError("X has n_features=1. Rows are spectra; transpose it.")
             axis = np.arange(X.shape[1]) if labels is None else labels
             axis = axis if self.wavenumbers is None else self.wavenumbers
             self.wavenumbers_ = _axis.check_axis(axis, X.shape)
+            self._labels = self.wavenumbers_ if labels is None and has_axis else labels
             self._order = np.argsort(self.wavenumbers_, kind="stable")
             self._degree = int(_DEGREES.get(self.baseline, self.baseline))  # type: ignore[arg-type]
-            if self._degree >= max(X.shape[1], 2):
+            if self._degree >= X.shape[1]:
                 raise ValueError(
                     f"baseline={self._degree} needs more than {X.shape[1]} features."
                 )
@@ -321,11 +327,14 @@ class GaussianSpectraNMF(
     def _start(self, search: Search, count: int | None, centres: Any) -> Parameters:
         self.error_path_ = None
         if centres is not None:
+            low, high = search.limits.means.T
+            if (abs(centres - centres.clip(low, high)) > 1e-12).any():
+                raise ValueError("init has a centre outside its mean_bounds.")
             return search.from_centres(centres)
         if count is not None and self.init == "even":
             return search.even(count)
         if not search.limits.is_shared:
-            return search.one_by_one()
+            return within_bounds(search)
         most = count or min(self.max_components, len(search.limits.points))
         path = sequential(search, most, stops_early=count is None)
         errors = [stage.error for stage in path[1 : count and count + 1]]

@@ -45,6 +45,14 @@ class Limits:
         """Return the limits of the peaks with these indices."""
         return replace(self, means=self.means[peaks], sigmas=self.sigmas[peaks])
 
+    def union(self) -> "Limits":
+        """Return the tightest shared limits that hold all of these."""
+        means, sigmas = (
+            np.array([[pairs.min(), pairs.max()]])
+            for pairs in (self.means, self.sigmas)
+        )
+        return replace(self, means=means, sigmas=sigmas)
+
     def widths_at(self, means: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the least and the greatest sigma of peaks at these centres."""
         low, high = self.sigmas.T

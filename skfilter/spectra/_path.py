@@ -1,12 +1,14 @@
 """The sequential start, which finds the best fit at each K, and the choice of K."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
 from scipy.special import chdtri
 
-from ._curves import Parameters
+from ._curves import LOG_SIGMA, MEAN, Parameters
 from ._data import Spectra
 from ._problem import Fit
 from ._search import EXACT, Search
@@ -17,6 +19,8 @@ _LOOK_AHEAD = 2
 _WORTH_EXCHANGING = 1e-3
 # The chance that noise alone earns a peak.
 _FALSE_ALARM = 0.01
+# A peak that divides the error by this is wanted, however smooth the residual.
+_PLAIN_GAIN = 1.15
 # A peak that gains less than this share of the squared signal is a trace. It counts
 # only if it gains `_KNEE` times more than any later one, with at most `_MOST_TRACES`.
 _TRACE, _KNEE, _MOST_TRACES = 1e-4, 5.0, 6
@@ -63,6 +67,21 @@ def sequential(search: Search, most: int, stops_early: bool) -> list[Stage]:
     return path
 
 
+def within_bounds(search: Search) -> Parameters:
+    """Return a peak for each row of the bounds: placed in turn, or matched."""
+    limits, starts = search.limits, [search.one_by_one()]
+    count = len(limits.means)
+    loose = replace(search, limits=limits.union())
+    peaks, rate = sequential(loose, count, stops_early=False)[count].parameters
+    peaks = peaks[np.argsort(peaks[:, MEAN])]
+    means, sigmas = peaks[:, [MEAN]], np.exp(peaks[:, [LOG_SIGMA]])
+    costs = abs(means - means.clip(*limits.means.T)) / sigmas
+    costs += abs(np.log(sigmas / sigmas.clip(*limits.sigmas.T)))
+    costs += 1e-9 * np.subtract.outer(range(count), range(count)) ** 2  # ties, in order
+    starts.append(Parameters(peaks[linear_sum_assignment(costs.T)[1]], rate))
+    return min(map(search.stage, starts), key=lambda fit: fit.error).parameters
+
+
 def supported(path: list[Stage], spectra: Spectra) -> int:
     """Return the number of peaks that are neither noise nor patches on a shape."""
     return _notable(path, _significant(path, spectra, inflates=True))
@@ -95,9 +114,10 @@ def _significant(path: list[Stage], spectra: Spectra, inflates: bool) -> int:
     # The noise is judged from the largest fit that leaves most of the data spare.
     spare = [s for s in path if 2 * s.n_free <= spectra.n_observed] or path[:1]
     freedom = max(spectra.n_observed - spare[-1].n_free, 1)
-    if inflates:
+    if inflates and spare[-1].error > EXACT:
         correlation = min(max(spare[-1].correlation, 0.0), 0.99)
-        charge *= (1 + correlation) / (1 - correlation)
+        inflated = charge * (1 + correlation) / (1 - correlation)
+        charge = max(charge, min(inflated, 2 * freedom * math.log(_PLAIN_GAIN)))
     losses = [
         2 * freedom * math.log(max(stage.error, EXACT)) + count * charge
         for count, stage in enumerate(spare)

@@ -49,7 +49,7 @@ class Search:
     def solve(
         self, start: Parameters, tol: float, max_iter: int, holds_means: bool = False
     ) -> Run:
-        """Run the engine; if peaks merge, run again with them held where they began."""
+        """Run the engine; if two peaks merge, run again with one held at its start."""
         lower, upper = self.limits.around(start)
         begun = start.peaks.clip(lower.peaks, upper.peaks)
         if holds_means:
@@ -59,12 +59,13 @@ class Search:
             problem = PeakProblem(self.spectra, self.model, lower, upper)
             settings: dict[str, Any] = {"rho": self.rho, "callback": self.callback}
             result = filter_admm(problem, start, tol=tol, max_iter=max_iter, **settings)
-            merged = _twins(result.x.parameters.peaks) & ~is_held
+            merged = _spares(result.x.parameters.peaks, is_held)
             if not merged.any():
                 fit = problem.retarget(result.x, self.spectra.values)
                 return Run(result, fit, problem)
             is_held |= merged
             lower.peaks[merged] = upper.peaks[merged] = begun[merged]
+            start = result.x.parameters
 
     def stage(self, start: Parameters, holds_means: bool = False) -> Fit:
         """Run the engine briefly."""
@@ -87,7 +88,9 @@ class Search:
 
     def even(self, count: int) -> Parameters:
         """Return the paper's start: equal spacings, and a sigma of one spacing."""
-        peaks = self.model.table((np.arange(count) + 0.5) / count, 1 / count)
+        low, high = self.limits.union().means[0]
+        spacing = (high - low or 1) / count
+        peaks = self.model.table(low + (np.arange(count) + 0.5) * spacing, spacing)
         return Parameters(peaks, self.baseline_only().parameters.rate)
 
     def from_centres(self, means: np.ndarray) -> Parameters:
@@ -154,5 +157,7 @@ class Search:
         return fit
 
 
-def _twins(peaks: np.ndarray) -> np.ndarray:
-    return np.asarray((separations(peaks, peaks) < _TWINS).sum(axis=1) > 1)
+def _spares(peaks: np.ndarray, is_held: np.ndarray) -> np.ndarray:
+    """Return the free peaks that have an earlier twin, or a held one."""
+    twins = separations(peaks, peaks) < _TWINS
+    return np.asarray((np.tril(twins, -1) | (twins & is_held)).any(axis=1) & ~is_held)

@@ -1,5 +1,6 @@
 import gzip
 import io
+from io import StringIO
 
 import networkx
 import numpy as np
@@ -123,3 +124,34 @@ def test_the_block_model_has_its_rates_and_scales_with_its_edges():
         (0.3, 0.1), abs=0.01
     )
     assert 900 < make_block_model([10**6], 1e-9, random_state=0)[0].nnz < 1100
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "total"),
+    [
+        (",user,friend,w\n0,1,2,5\n1,2,3,6\n2,1,3,1", {}, 12),
+        ('"","V1","V2"\n"1","a","b"\n"2","b","c"', {}, 2),
+        ("a b 1\nb c 2\nu v 3\nc u 1", {}, 7),
+        ("source,target\n#python,#java\n# a note\nc,d", {}, 2),
+        ("0 1 {'weight': 2}\n1 2 {}", {}, 3),
+        ("0 1 {}\n1 2 {}\n0 1 {}", {}, 2),
+        ("source,target,timestamp\n1,2,1700000000", {}, 1),
+        ("from,to,km,fare\n1,2,30,4", {"weight": "fare"}, 4),
+        ("from,to,km,fare\n1,2,30,4", {"weight": False}, 1),
+    ],
+)
+def test_row_names_odd_names_and_other_columns(text, options, total):
+    assert read_graph(StringIO(text), **options).sum() == 2 * total
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (",a,b,c\na,0,1,1\nb,1,0,1\nc,1,1,0", "whole matrix"),
+        ("0,1,2,5\n1,2,3,6\n2,1,3,1", "may number the rows"),
+        ("from,to,km,fare\n1,2,30,4", "weight="),
+    ],
+)
+def test_doubtful_columns_are_named(text, message):
+    with pytest.raises(ValueError, match=message):
+        read_graph(StringIO(text))

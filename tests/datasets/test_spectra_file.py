@@ -69,9 +69,29 @@ def test_a_doubt_names_the_argument_that_settles_it():
         ("1 2 5\n2 3\n3 1 4\n4 1 1", "line 2 has 2 fields"),
         ("1,5\n2,3\n3,4\nsecond scan\n1,2\n2,1\n3,3", "two tables"),
         ("nm,a,nm,b\n1,5,2,1\n2,3,3,0\n3,4,4,2", "second axis"),
+        ("400,5,401,1\n410,3,411,0\n420,4,421,2", "second axis"),
+        ("t,nm,y\n0,1,5\n0,2,3\n1,1,4\n1,2,4", "Pivot"),
         ("##XYDATA=(X++(Y..Y))\n1 2 3", "JCAMP"),
     ],
 )
 def test_a_bad_file_is_named(text, message):
     with pytest.raises(ValueError, match=message):
         read_spectra(StringIO(text))
+
+
+@pytest.mark.parametrize(
+    ("text", "n_spectra"),
+    [
+        (",400,402,404,406\na,1,5,2,1\nb,,,,\nc,3,1,2,1", 3),
+        (",400,402,404,406\na,1,5,2,1\nb,NaN,NaN,NaN,NaN\nc,3,1,2,1", 3),
+        ("0,1\n400,.5\n402,.9\n404,.2\n406,.1", 1),
+        ("id,400 nm,402 nm,404 nm,406 nm\n10,1,5,2,1\n20,3,1,2,1\n30,1,4,2,1", 3),
+        ('"","X400","X402","X404","X406"\n"1",1,5,2,1\n"2",3,1,2,1', 2),
+        ("Channel,Position,Counts\n1,400,5\n2,402,9\n3,404,2\n4,406,1", 1),
+        ("nm,350 nm,360 nm,370 nm\n400,1,2,1\n402,3,1,1\n404,1,2,1\n406,1,1,1", 3),
+    ],
+)
+def test_the_axis_is_found_as_pandas_r_and_instruments_write_it(text, n_spectra):
+    found = read_spectra(StringIO(text))
+    assert_array_equal(found.wavenumbers, [400, 402, 404, 406])
+    assert len(found.data) == n_spectra

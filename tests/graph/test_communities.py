@@ -94,3 +94,23 @@ def test_too_few_communities_warn():
 def test_bad_parameters_are_named(parameters, message):
     with pytest.raises(ValueError, match=message):
         fit(np.ones((3, 3)), **parameters)
+
+
+@pytest.mark.parametrize(
+    ("sizes", "p", "q"), [([300, 100, 30, 10], 0.5, 0), ([400, 100], 0.1, 0.01)]
+)
+def test_unequal_communities_are_found(sizes, p, q):
+    A, truth = make_block_model(sizes, p, q, random_state=0)
+    found = SDPCommunityDetection(len(sizes), random_state=0).fit_predict(A)
+    assert clustering_accuracy(truth, found) > 0.98
+
+
+def test_networkx_nodes_are_matched_by_name():
+    graph, other = networkx.les_miserables_graph(), networkx.Graph()
+    other.add_nodes_from(sorted(graph))
+    other.add_edges_from(graph.edges(data=True))
+    model = SDPCommunityDetection(4, random_state=0).fit(graph)
+    assert model.score(other) == pytest.approx(model.score(graph))
+    other.remove_node("Valjean")
+    with pytest.raises(ValueError, match="lacks the fitted node 'Valjean'"):
+        model.predict(other)

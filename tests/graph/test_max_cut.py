@@ -160,3 +160,17 @@ def test_stopping_early_warns_and_float32_stays():
         model = fit(signed_graph(30, 0).astype("f4"), max_iter=2)
     assert not model.converged_
     assert model.embedding_.dtype == np.float32
+
+
+def test_a_long_path_is_cut_wholly():
+    assert SDPMaxCut(n_sweeps=5).fit(networkx.path_graph(3000)).cut_value_ == 2999
+
+
+def test_the_vector_form_keeps_its_best_cut():
+    model = SDPMaxCut(solver="vector", polish=None, random_state=0)
+    assert model.fit(networkx.caveman_graph(6, 5)).cut_value_ > 20
+
+
+def test_a_heavy_edge_hides_no_asymmetry():
+    with pytest.raises(ValueError, match="must be symmetric"):
+        SDPMaxCut().fit([[0, 1e6, 0, 0], [1e6, 0, 0, 0], [0, 0, 0, 5], [0, 0, 0, 0]])

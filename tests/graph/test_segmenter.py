@@ -166,3 +166,10 @@ def test_bad_marks_are_named(marks, message):
 def test_an_image_too_large_is_refused_at_once():
     with pytest.raises(ValueError, match="Shrink it"):
         segmenter().fit(np.broadcast_to(np.uint8(0), (10**6, 10**6, 3)))
+
+
+def test_a_misplaced_box_is_named():
+    with pytest.raises(ValueError, match="pass box="):
+        ImageSegmenter().fit_predict(np.eye(9), (1, 1, 5, 5))
+    with pytest.raises(ValueError, match="in pixels, not shares"):
+        ImageSegmenter().fit(np.eye(9), box=(0.2, 0.2, 0.8, 0.8))
