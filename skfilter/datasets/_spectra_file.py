@@ -235,6 +235,8 @@ def _read_columns(table: Table) -> tuple[np.ndarray, np.ndarray, list[str]]:
 
 
 def _read_rows(table: Table) -> tuple[np.ndarray, np.ndarray, list[str]]:
+    if table.rows[-1].text.get(0, "").lower().strip(":") in ("total", "sum"):
+        table = table._replace(rows=table.rows[:-1], values=table.values[:-1])
     is_point = ~np.isnan(table.values[0])
     _refuse_text(table.rows, np.flatnonzero(is_point).tolist())
     points = np.flatnonzero(is_point)

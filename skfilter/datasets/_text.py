@@ -27,6 +27,7 @@ _MARKS = {
 }
 _GROUPED = r"[+-]?[1-9]\d{0,2}(?:%s\d{3})+"
 _NUMBER = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
+_FULL_WIDTH = {code + 0xFEE0: code for code in b"+,-.0123456789"}
 _PLAIN = str.maketrans({"\u2212": "-", "\xa0": " ", "\u202f": " ", "\ufeff": None})
 
 
@@ -58,6 +59,7 @@ def split(line: str, separator: str) -> list[str]:
 
 def to_number(field: str, decimal: str) -> float | None:
     """Return the field's value, or None if it is not a finite number."""
+    field = field if field.isascii() else field.translate(_FULL_WIDTH)
     if not _NUMBER.fullmatch(field) or decimal == ",":
         whole, mark, rest = field.partition(decimal)
         grouping = "[. '\u2019]" if decimal == "," else "[, '\u2019]"
