@@ -1,13 +1,17 @@
 """Measures of a result against the truth."""
 
+from typing import Any
+
+import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import linear_sum_assignment
+from scipy.spatial.distance import cdist
 from sklearn.metrics.cluster import contingency_matrix
-from sklearn.utils.validation import check_consistent_length, column_or_1d
+from sklearn.utils.validation import check_array, check_consistent_length, column_or_1d
 
 from ._base.memory import require_memory
 
-__all__ = ["clustering_accuracy"]
+__all__ = ["clustering_accuracy", "spectral_angle"]
 
 
 def clustering_accuracy(labels_true: ArrayLike, labels_pred: ArrayLike) -> float:
@@ -44,3 +48,55 @@ def clustering_accuracy(labels_true: ArrayLike, labels_pred: ArrayLike) -> float
     return float(
         counts[linear_sum_assignment(counts, maximize=True)].sum() / len(truth)
     )
+
+
+def spectral_angle(
+    spectra_true: ArrayLike,
+    spectra_pred: ArrayLike,
+    *,
+    average: bool = True,
+    return_matching: bool = False,
+) -> Any:
+    """Return the angle in radians from each true spectrum to the one matched with it.
+
+    The matching has the least total angle, and uses no spectrum twice.
+
+    Parameters
+    ----------
+    spectra_true, spectra_pred : array-like of shape (n_spectra, n_bands)
+        In any scale. There may be more found than true ones.
+    average : bool, default=True
+        Whether to return the mean, or an angle for each true spectrum.
+    return_matching : bool, default=False
+
+    Returns
+    -------
+    angle : float or ndarray
+    matching : ndarray of int
+        The row of `spectra_pred` for each true spectrum. Only if `return_matching`.
+
+    Examples
+    --------
+    >>> from skfilter.metrics import spectral_angle
+    >>> spectral_angle([[1, 0], [0, 1]], [[0, 5], [2, 2]], average=False).round(3)
+    array([0.785, 0.   ])
+    """
+    truth, found = (_directions(spectra) for spectra in (spectra_true, spectra_pred))
+    if truth.shape[1] != found.shape[1] or len(truth) > len(found):
+        raise ValueError(
+            f"Cannot match spectra of shape {truth.shape} among {found.shape}. Rows "
+            "are spectra, with the same bands, and each true one needs a match."
+        )
+    # The arc cosine would lose half the digits of a small angle.
+    angles = 2 * np.arctan2(cdist(truth, found), cdist(truth, -found))
+    rows, matching = linear_sum_assignment(angles)
+    result = float(angles[rows, matching].mean()) if average else angles[rows, matching]
+    return (result, matching) if return_matching else result
+
+
+def _directions(spectra: ArrayLike) -> np.ndarray:
+    rows = check_array(np.atleast_2d(np.asarray(spectra)), dtype=float)
+    if not rows.any(axis=1).all():
+        raise ValueError("A spectrum is zero throughout, and has no direction.")
+    rows = rows / abs(rows).max(axis=1, keepdims=True)
+    return np.asarray(rows / np.linalg.norm(rows, axis=1, keepdims=True))

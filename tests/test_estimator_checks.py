@@ -3,14 +3,20 @@ from sklearn.utils import get_tags
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from skfilter import (
+    ConstrainedNMF,
     FilterNMF,
     GaussianSpectraNMF,
+    HyperspectralUnmixer,
     ImageSegmenter,
     LRSCClustering,
     NMFCompletion,
+    NonnegativePCA,
+    ProjectiveNMF,
     SDPCommunityDetection,
     SDPMaxCut,
+    SymmetricNMF,
 )
+from skfilter.optimize import Simplex, Smooth
 
 
 def expected_failures(estimator):
@@ -25,6 +31,7 @@ def expected_failures(estimator):
             "check_n_features_in": any_width,
             "check_n_features_in_after_fitting": any_width,
             "check_methods_subset_invariance": "a pixel depends on the rows beside it",
+            "check_methods_sample_order_invariance": "so it does on their order",
         }
     if get_tags(estimator).input_tags.pairwise:
         return {"check_clustering": "its 50 x 2 points are not a graph's adjacency"}
@@ -45,6 +52,12 @@ def expected_failures(estimator):
         SDPMaxCut(affinity="sqeuclidean"),
         SDPCommunityDetection(),
         ImageSegmenter(),
+        ConstrainedNMF(),
+        ConstrainedNMF(constraints_H=[Simplex(), Smooth()]),
+        HyperspectralUnmixer(),
+        SymmetricNMF(),
+        NonnegativePCA(),
+        ProjectiveNMF(),
     ],
     expected_failed_checks=expected_failures,
 )

@@ -34,6 +34,9 @@ def run(tmp_path, monkeypatch, capsys):
         (["communities.py", "--most", "5"], "4 communities", "communities.png"),
         (["segment.py"], "from a box: 2", "segments.png"),
         (["spectra.py"], "22 peaks", "spectra.png"),
+        (["unmix.py", "--background"], "Mean shares", "unmixing_residuals.png"),
+        (["constraints.py"], "smooth__strength", "constraints.png"),
+        (["one_factor.py"], "of the digits", "one_factor.png"),
     ],
 )
 def test_examples_print_and_draw(run, command, printed, picture):

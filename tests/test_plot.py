@@ -5,10 +5,16 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.decomposition import PCA
 from sklearn.exceptions import NotFittedError
 
-from skfilter import FilterNMF, GaussianSpectraNMF
-from skfilter.datasets import make_low_rank, make_spectra
+from skfilter import FilterNMF, GaussianSpectraNMF, HyperspectralUnmixer
+from skfilter.datasets import make_low_rank, make_scene, make_spectra
 from skfilter.optimize import BlockProblem, filter_admm
-from skfilter.plot import plot_components, plot_convergence, plot_filter, plot_spectrum
+from skfilter.plot import (
+    plot_components,
+    plot_convergence,
+    plot_filter,
+    plot_spectrum,
+    plot_unmixing,
+)
 
 X = make_low_rank(30, 12, 3, noise=0.1, random_state=0).data
 
@@ -66,4 +72,17 @@ def test_a_spectrum_is_drawn_with_its_peaks_and_residual():
     assert_allclose(bottom.lines[0].get_ydata(), residual)
     with pytest.raises(ValueError, match="not one of X's 3 rows"):
         plot_spectrum(fit, spectra, 3)
+    pyplot.close("all")
+
+
+def test_each_material_gets_its_spectrum_and_map():
+    fit = HyperspectralUnmixer(2, random_state=0)
+    maps = fit.fit_transform(make_scene((9, 12), 10, 2, random_state=0).data)
+    figure = plot_unmixing(fit, maps, names=[r"$\oops$", "_soil"])
+    figure.canvas.draw()
+    assert_array_equal(figure.axes[0].lines[1].get_ydata(), fit.components_[1])
+    (soil,) = (ax for ax in figure.axes if ax.get_title() == "_soil")
+    assert_array_equal(soil.images[0].get_array(), maps[..., 1])
+    with pytest.raises(ValueError, match="Need abundances of shape"):
+        plot_unmixing(fit, maps[0])
     pyplot.close("all")

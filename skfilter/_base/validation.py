@@ -54,6 +54,19 @@ def validate_gappy(
     return canonical(X) if sparse.issparse(X) else X
 
 
+def validate_complete(estimator: Any, X: Any, *, reset: bool) -> Any:
+    """Return X as `validate_gappy` does, if all its entries are finite."""
+    if not reset:
+        check_is_fitted(estimator)
+    X = validate_gappy(estimator, X, reset=reset)
+    if not np.isfinite(X.data if sparse.issparse(X) else X).all():
+        raise ValueError(
+            f"X contains NaN or infinity, but {type(estimator).__name__} projects "
+            "whole rows. Fill the gaps first, with NMFCompletion for instance."
+        )
+    return X
+
+
 def canonical(X: Any) -> sparse.csr_array:
     """Return a CSR array with sorted, distinct indices that kernels can trust."""
     X = sparse.csr_array(X)

@@ -7,6 +7,7 @@ from ._image import read_image
 from ._image_folder import read_image_folder
 from ._peaks import make_spectra
 from ._planted import make_low_rank, make_ratings
+from ._scene import make_scene
 from ._spectra_file import read_spectra
 from ._subspaces import make_subspace_benchmark, make_subspaces
 
@@ -15,6 +16,7 @@ __all__ = [
     "make_lambertian_faces",
     "make_low_rank",
     "make_ratings",
+    "make_scene",
     "make_spectra",
     "make_subspace_benchmark",
     "make_subspaces",

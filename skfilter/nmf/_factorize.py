@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from ..optimize import Iteration, Outcome, admm, filter_admm
 from ._balance import balance, is_wild
 from ._data import Data
 from ._penalty import Penalty
+from ._prepare import prepare
 from ._problem import FactorizationProblem, error_scale
 from ._start import starting_factors
 from ._terms import Factor
@@ -121,3 +123,10 @@ def factorize(
         result.rho,
         history,
     )
+
+
+def rough_components(X: Any, entry_weight: Any, rank: int, seed: int) -> np.ndarray:
+    """Return H of a short fit with no penalty, as a start for another engine."""
+    data = prepare(X, entry_weight, for_completion=False)
+    settings = Settings("", 1.0, "filter", "cyclic_minimization", True, 1e-3, 100, 0)
+    return factorize(data, rank, None, (Penalty(), Penalty()), settings, seed).H

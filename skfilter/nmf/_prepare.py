@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from .._base.entries import sampled
 from .._base.memory import require_memory
 from .._base.norms import frobenius_norm
 from .._base.validation import check_entry_weight
@@ -76,10 +77,3 @@ def _candidates(X: Any, weights: Any, for_completion: bool) -> sparse.csr_array:
     indices = np.broadcast_to(np.arange(X.shape[1], dtype=index), X.shape)[present]
     indptr = np.append(0, counts.cumsum()).astype(index)
     return sparse.csr_array((X[present], indices, indptr), X.shape)
-
-
-def sampled(matrix: Any, pattern: sparse.csr_array) -> np.ndarray:
-    """Return the entries of `matrix` where `pattern` stores one."""
-    if pattern.nnz == 0:
-        return np.empty(0)
-    return np.asarray(matrix[pattern.tocoo(copy=False).row, pattern.indices]).ravel()

@@ -2,12 +2,26 @@
 
 from ._admm import admm
 from ._block_problem import BlockProblem
+from ._bsdmm.constraints import (
+    Ball,
+    Box,
+    Fixed,
+    Flat,
+    Monotone,
+    NonNegative,
+    Simplex,
+    SumToOne,
+)
+from ._bsdmm.engine import bsdmm, sdmm
+from ._bsdmm.penalties import L1, L2, Group, Smooth, TotalVariation
+from ._bsdmm.term import Composed, Subset, Term
 from ._filter import Filter
 from ._filter_admm import filter_admm
 from ._problem import SplitProblem
 from ._result import Iteration, Outcome, Result
 from ._sdp.bound import DualBound, dual_bound
 from ._sdp.douglas_rachford import douglas_rachford
+from ._sdp.factored import FactoredProblem, FreeStep, factored_admm
 from ._sdp.low_rank import low_rank_admm
 from ._sdp.matrix import matrix_admm
 from ._sdp.operator import SparsePlusLowRank
@@ -15,20 +29,41 @@ from ._sdp.rounding import round_hyperplanes
 from ._sdp.vector import vector_admm
 
 __all__ = [
+    "L1",
+    "L2",
+    "Ball",
     "BlockProblem",
+    "Box",
+    "Composed",
     "DualBound",
+    "FactoredProblem",
     "Filter",
+    "Fixed",
+    "Flat",
+    "FreeStep",
+    "Group",
     "Iteration",
+    "Monotone",
+    "NonNegative",
     "Outcome",
     "Result",
+    "Simplex",
+    "Smooth",
     "SparsePlusLowRank",
     "SplitProblem",
+    "Subset",
+    "SumToOne",
+    "Term",
+    "TotalVariation",
     "admm",
+    "bsdmm",
     "douglas_rachford",
     "dual_bound",
+    "factored_admm",
     "filter_admm",
     "low_rank_admm",
     "matrix_admm",
     "round_hyperplanes",
+    "sdmm",
     "vector_admm",
 ]

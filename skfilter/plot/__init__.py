@@ -2,7 +2,7 @@
 
 from ._images import plot_components, plot_segmentation
 from ._runs import plot_convergence, plot_filter
-from ._spectra import plot_spectrum
+from ._spectra import plot_spectrum, plot_unmixing
 
 __all__ = [
     "plot_components",
@@ -10,4 +10,5 @@ __all__ = [
     "plot_filter",
     "plot_segmentation",
     "plot_spectrum",
+    "plot_unmixing",
 ]

@@ -1,14 +1,17 @@
 """Pictures of spectra."""
 
+import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
+from sklearn.utils.validation import check_is_fitted
 
 from ._common import literal_legend, pyplot
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 def plot_spectrum(
@@ -67,3 +70,53 @@ def plot_spectrum(
         for ax in axes:
             ax.xaxis.set_inverted(True)
     return axes
+
+
+def plot_unmixing(
+    fit: Any,
+    abundances: Any,
+    *,
+    wavelengths: Any = None,
+    names: Sequence[str] | None = None,
+) -> "Figure":
+    """Draw the endmembers, above a map of each one's abundance.
+
+    Parameters
+    ----------
+    fit : fitted HyperspectralUnmixer
+    abundances : array-like of shape (height, width, n_components)
+    wavelengths : array-like of shape (n_bands,), optional
+    names : sequence of str, optional
+        The materials', shown as written.
+
+    Returns
+    -------
+    Figure
+    """
+    check_is_fitted(fit)
+    maps, (rank, n_bands) = np.asarray(abundances), fit.components_.shape
+    names = [f"material {k}" for k in range(rank)] if names is None else names
+    x = np.arange(n_bands) if wavelengths is None else np.asarray(wavelengths)
+    if maps.shape[2:] != (rank,) or len(names) != rank or x.shape != (n_bands,):
+        raise ValueError(
+            f"Need abundances of shape (height, width, {rank}), {rank} names and "
+            f"{n_bands} wavelengths; got {maps.shape}, {len(names)} and {x.size}."
+        )
+    columns = min(rank, 6)
+    rows = math.ceil(rank / columns)
+    size = max(2.6 * columns, 6), 3 + 2.3 * rows
+    figure = pyplot().figure(figsize=size, layout="constrained")
+    grid = figure.add_gridspec(1 + rows, columns, height_ratios=[1.3] + [1] * rows)
+    top = figure.add_subplot(grid[0, :], ylabel="share of the spectrum")
+    top.set_xlabel("band" if wavelengths is None else "wavelength")
+    for k, name in enumerate(names):
+        (line,) = top.plot(x, fit.components_[k], label=name)
+        ax = figure.add_subplot(
+            grid[1 + k // columns, k % columns], xticks=[], yticks=[]
+        )
+        ax.set_title(name, color=line.get_color(), parse_math=False)
+        figure.colorbar(ax.imshow(maps[..., k], vmin=0), ax=ax, shrink=0.8)
+    if np.any(background := getattr(fit, "background_", 0)):
+        top.plot(x, background / np.sum(background), "k:", label="background")
+    literal_legend(top, list(top.lines))
+    return cast("Figure", figure)

@@ -7,15 +7,21 @@ import pickle
 from pathlib import Path
 
 from skfilter import (
+    ConstrainedNMF,
     FilterNMF,
     GaussianSpectraNMF,
+    HyperspectralUnmixer,
     ImageSegmenter,
     LRSCClustering,
     NMFCompletion,
+    NonnegativePCA,
+    ProjectiveNMF,
     SDPCommunityDetection,
     SDPMaxCut,
+    SymmetricNMF,
 )
 from skfilter.datasets import make_block_model, make_spectra, make_subspaces
+from skfilter.optimize import L1, Simplex
 
 
 def cases():
@@ -24,6 +30,16 @@ def cases():
     yield NMFCompletion(3, random_state=0), X, "predict"
     yield LRSCClustering(2, random_state=0), X, "transform"
     yield ImageSegmenter(random_state=0), X, "predict"
+    terms = {"constraints_W": [L1(0.01)], "constraints_H": [Simplex()]}
+    yield ConstrainedNMF(**terms, tol=1e-7, random_state=0), X, "transform"
+    yield (
+        HyperspectralUnmixer(tol=1e-7, random_state=0),
+        X.reshape(4, 6, 8),
+        "transform",
+    )
+    yield SymmetricNMF(random_state=0), X.T @ X, "transform"
+    yield NonnegativePCA(random_state=0), X, "transform"
+    yield ProjectiveNMF(random_state=0), X, "transform"
     A = make_block_model([8, 8], 0.8, 0.1, random_state=0)[0].toarray()
     yield SDPMaxCut(random_state=0), A, "predict"
     yield SDPCommunityDetection(random_state=0), A, "predict"

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.linalg import eigh
 
 from ..._base.memory import require_memory
+from .._loop import Step, relative_gap, run
 from .._monitor import Callback, check_settings
 from .._result import Result
-from .loop import Step, relative_gap, run
 from .operator import checked_cost
 from .sets import named_set
 

@@ -11,11 +11,11 @@ from ..._base import lanes
 from ..._base.memory import require_memory
 from ..._base.threads import borrowed_threads, spread
 from .._filter import Filter
+from .._loop import Step, run
 from .._monitor import Callback, check_settings
 from .._result import Result
 from . import kernels
 from .lanczos import ritz_range
-from .loop import Step, run
 from .operator import Hollow, checked_cost, checked_factor
 from .sets import unit_rows
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from .._loop import Step, growing, relative_gap, run
 from .._monitor import Callback, check_settings
 from .._result import Result
-from .loop import Step, growing, relative_gap, run
 from .operator import checked_cost, checked_factor
 from .pattern import Loss, Pattern
 from .sets import FactorSet, named_set

@@ -1,4 +1,4 @@
-"""The loop that the semidefinite engines share."""
+"""The loop that the semidefinite and proximal engines share."""
 
 import itertools
 import math
@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .._monitor import Callback, History
-from .._result import Iteration, Outcome, Result
+from ._monitor import Callback, History
+from ._result import Iteration, Outcome, Result
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""Block-SDMM, and the terms that it takes."""

@@ -1,0 +1,245 @@
+"""Block-SDMM: the paper's Algorithm 3, of which its Algorithms 1 and 2 are cases."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._loop import Step, run
+from .._monitor import Callback, check_settings
+from .._result import Result
+from .term import Term
+
+Prox = Callable[[np.ndarray, float], np.ndarray]
+BlockModel = Callable[[int, list[np.ndarray]], tuple[Prox, float]]
+
+# A step is changed when one residual lags this far behind the other, and only so often.
+_IMBALANCE, _MOST_CHANGES = 5.0, 60
+
+
+def bsdmm(
+    block: BlockModel,
+    x0: Sequence[Any],
+    terms: Sequence[Sequence[Term]],
+    *,
+    objective: Callable[[list[np.ndarray]], float] | None = None,
+    beta: float | None = None,
+    adaptive: bool = False,
+    n_inner: int | Sequence[int] = 1,
+    tol: float = 1e-6,
+    atol: float = 1e-9,
+    max_iter: int = 10000,
+    callback: Callback | None = None,
+) -> Result:
+    """Minimise ``f(x_1, ..., x_N)`` plus any number of terms ``g(L x_j)`` a block.
+
+    f must be convex in each block, and need not be in all at once.
+
+    Parameters
+    ----------
+    block : callable
+        ``block(j, xs)`` returns ``(prox, step)``, with the other blocks held at `xs`.
+        ``prox(v, step)`` is f's proximal operator in block j, or for a smooth f a
+        gradient step from v, and `step` is mu: for a gradient step, one over the
+        Lipschitz constant. A gradient taken at ``xs[j]`` gives the exact minimiser.
+    x0 : sequence of array-like
+    terms : sequence of sequences of Term
+        A list, which may be empty, for each block.
+    objective : callable, optional
+        ``objective(xs)`` returns f, which is only recorded.
+    beta : float, optional
+        Each term's penalty weight is ``1 / (beta * mu * |L|^2)``. The default, the
+        number of terms on the block, is always safe; 1 is the boldest.
+    adaptive : bool, default=False
+        Whether to halve or double mu until the two residuals fall together. It needs
+        a true proximal operator, as a gradient step cannot be lengthened.
+    n_inner : int or sequence of int, default=1
+        Updates of a block for each call of `block`.
+    tol, atol : float
+        Each residual must fall under `tol` times its own scale, plus `atol` an entry,
+        in the unit of x. So must each block's move, which the terms may not see.
+    max_iter : int, default=10000
+    callback : callable, optional
+        Called with each :class:`Iteration`. Returning True stops the run.
+
+    Returns
+    -------
+    Result
+        `x` is the list of blocks. They meet what `prox` enforces exactly, and the terms
+        to within `eta`. `multipliers` has a list for each block. The history also has
+        `move_j` for block j, and `primal_j_i` and `dual_j_i` for its term i, each
+        relative, so that the run ends when all are under `tol`.
+
+    References
+    ----------
+    Moolekamp and Melchior, "Block-simultaneous direction method of multipliers",
+    Optimization and Engineering, 2018.
+    """
+    counts = np.ravel(n_inner).tolist() * (len(x0) if np.ndim(n_inner) == 0 else 1)
+    check_settings(1.0, tol, None, max_iter=max_iter, n_inner=min(counts, default=0))
+    if not len(x0) == len(terms) == len(counts):
+        raise ValueError(
+            f"terms and n_inner need an entry for each of {len(x0)} blocks."
+        )
+    if not (atol >= 0 and (beta is None or beta >= 1)):
+        raise ValueError(f"Need atol >= 0 and beta >= 1, got {atol} and {beta}.")
+    tol = max(tol, 1e-150)
+    blocks = [
+        _Block(x, own, beta, count, atol / tol)
+        for x, own, count in zip(x0, terms, counts, strict=True)
+    ]
+    log: dict[str, list[float]] = defaultdict(list)
+    result = run(
+        _steps(block, blocks, objective, adaptive, log), tol, max_iter, callback
+    )
+    details = {name: np.array(column[: result.n_iter]) for name, column in log.items()}
+    return replace(result, history=result.history | details)
+
+
+def sdmm(
+    prox: Prox,
+    x0: Any,
+    terms: Sequence[Term],
+    *,
+    step: float = 1.0,
+    objective: Callable[[np.ndarray], float] | None = None,
+    **settings: Any,
+) -> Result:
+    """Minimise a convex f, given by ``prox(v, step)``, plus terms ``g(Lx)``.
+
+    This is :func:`bsdmm` on one block, and takes its settings. With one term it is
+    linearised ADMM. The result's `x` is an array.
+
+    Examples
+    --------
+    Denoise a step, and keep it under 2:
+
+    >>> import numpy as np
+    >>> from skfilter.optimize import Box, TotalVariation, sdmm
+    >>> y = np.array([0.1, -0.1, 3.2, 2.8])
+    >>> prox = lambda v, step: (v + step * y) / (1 + step)  # of |x - y|^2 / 2
+    >>> sdmm(prox, y, [TotalVariation(0.5), Box(upper=2)]).x.round(3)
+    array([0.25, 0.25, 2.  , 2.  ])
+    """
+    f = None if objective is None else lambda xs: objective(xs[0])
+    result = bsdmm(lambda j, xs: (prox, step), [x0], [terms], objective=f, **settings)
+    return replace(result, x=result.x[0], multipliers=result.multipliers[0])
+
+
+def _steps(
+    model: BlockModel,
+    blocks: list["_Block"],
+    objective: Callable[[list[np.ndarray]], float] | None,
+    adaptive: bool,
+    log: dict[str, list[float]],
+) -> Iterator[Step]:
+    while True:
+        etas, omegas = [0.0], []
+        for j, block in enumerate(blocks):
+            move, residuals = block.update(*model(j, [b.x for b in blocks]))
+            log[f"move_{j}"].append(move)
+            omegas.append(move)
+            for i, (primal, dual) in enumerate(residuals):
+                log[f"primal_{j}_{i}"].append(primal)
+                log[f"dual_{j}_{i}"].append(dual)
+                etas.append(primal)
+                omegas.append(dual)
+            if adaptive and residuals:
+                block.balance(*np.max(residuals, axis=0))
+        xs, splits = [b.x for b in blocks], [s for b in blocks for s in b.splits]
+        value = sum((s.term.value(s.image) for s in splits), 0.0)
+        value += objective(xs) if objective else 0.0
+        yield Step(
+            xs,
+            [[split.weight * split.u for split in b.splits] for b in blocks],
+            objective=value,
+            lagrangian=value + sum(split.coupling for split in splits),
+            eta=float(np.max(etas)),
+            omega=float(np.max(omegas)),
+            rho=max((split.weight for split in splits), default=0.0),
+        )
+
+
+class _Block:
+    """One argument of f, and its terms."""
+
+    def __init__(
+        self, x: Any, terms: Sequence[Term], beta: Any, n_inner: int, floor: float
+    ) -> None:
+        self.x = np.array(x, float, ndmin=1)
+        if not (self.x.size and np.isfinite(self.x).all()):
+            raise ValueError("x0 must be finite, and not empty.")
+        self.splits = [_Split(term, self.x) for term in terms]
+        self.beta, self.n_inner = beta or len(terms), n_inner
+        self.floor = floor * self.x.size**0.5 + 1e-300
+        self.stretch, self.n_changes = 1.0, 0
+
+    def update(self, prox: Prox, mu: float) -> tuple[float, list[tuple[float, float]]]:
+        """Run lines 8 to 13. Return the move, and each term's residuals."""
+        if not 0 < mu < math.inf:
+            raise ValueError(f"A block's step must be positive and finite, got {mu}.")
+        before, mu = self.x, mu * self.stretch
+        for split in self.splits:
+            split.reweigh(1 / (self.beta * mu * split.L.squared_norm))
+        for _ in range(self.n_inner):
+            v = self.x
+            for split in self.splits:
+                v = v - mu * split.weight * split.L.adjoint(split.gap + split.u)
+            self.x = np.asarray(prox(v, mu))
+            if self.x.shape != before.shape:
+                raise ValueError(f"prox must return shape {before.shape}, as it got.")
+            for split in self.splits:
+                split.follow(self.x)
+        move = _norm(self.x - before) / (_norm(self.x) + self.floor)
+        return move, [split.residuals(mu, self.floor) for split in self.splits]
+
+    def balance(self, primal: float, dual: float) -> None:
+        """Shorten the step if the primal residual lags, and lengthen it if the dual."""
+        if self.n_changes < _MOST_CHANGES and min(primal, dual) * _IMBALANCE < max(
+            primal, dual
+        ):
+            self.stretch *= 0.5 if primal > dual else 2.0
+            self.stretch = min(max(self.stretch, 1e-9), 1e6)
+            self.n_changes += 1
+
+
+class _Split:
+    """A term's ``z = Lx``, with the scaled multiplier u and ``gap = Lx - z``."""
+
+    def __init__(self, term: Term, x: np.ndarray) -> None:
+        if not isinstance(term, Term):
+            raise ValueError(f"Expected a Term, such as L1(0.1), got {term!r}.")
+        self.term, self.L = term, term.operator(x.shape)
+        self.image = self.z = self.last_z = self.L.forward(x)
+        self.u, self.gap = np.zeros((2, *self.z.shape))
+        self.weight, self.coupling = 1.0, 0.0
+
+    def reweigh(self, weight: float) -> None:
+        """Change the penalty's weight, but not the multiplier."""
+        if weight != self.weight:
+            self.u, self.weight = self.u * (self.weight / weight), weight
+
+    def follow(self, x: np.ndarray) -> None:
+        """Run lines 12 and 13."""
+        self.image, self.last_z = self.L.forward(x), self.z
+        self.z = self.term.prox(self.image + self.u, 1 / self.weight)
+        self.gap = self.image - self.z
+        self.u += self.gap
+
+    def residuals(self, mu: float, floor: float) -> tuple[float, float]:
+        """Return the two sides of (10) as ratios, the dual's in the unit of x."""
+        primal, length = _norm(self.gap), mu * self.weight
+        self.coupling = self.weight * (np.vdot(self.u, self.gap) + primal**2 / 2)
+        dual = length * _norm(self.L.adjoint(self.z - self.last_z))
+        size = max(_norm(self.image), _norm(self.z))
+        return (
+            primal / (size + floor * self.L.squared_norm**0.5),
+            dual / (length * _norm(self.L.adjoint(self.u)) + floor),
+        )
+
+
+def _norm(array: np.ndarray) -> float:
+    return float(np.linalg.norm(array.ravel("K")))

@@ -1,0 +1,120 @@
+"""Algorithm 1 with Z eliminated, for objectives that are quadratic in each factor."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._filter import Filter
+from .._loop import Step, relative_gap, run
+from .._monitor import Callback, check_settings
+from .._result import Result
+from .operator import checked_factor
+
+_LARGEST_MOVE = 4.0
+_RHO_RANGE = 1e-6, 1e6
+_RHO_GROWTH = 1.5
+_ROUNDING = 1e-12
+
+
+class FreeStep(NamedTuple):
+    """The new X, the penalty's gradient there, and the objective at ``YY'``."""
+
+    X: np.ndarray
+    force: np.ndarray
+    objective: float
+
+
+class FactoredProblem(ABC):
+    """An objective ``f(XY')``, with Y in a set.
+
+    Each step minimises f in one factor V, plus ``(rho / 2) |V - other|^2`` in a metric
+    of the problem's choice, minus ``<pull, V>``. With f's own Hessian as the metric,
+    rho has no unit and is best near 1.
+    """
+
+    @abstractmethod
+    def step_y(self, X: np.ndarray, pull: np.ndarray, rho: float) -> np.ndarray:
+        """Return the minimiser within the set."""
+
+    @abstractmethod
+    def step_x(self, Y: np.ndarray, pull: np.ndarray, rho: float) -> FreeStep:
+        """Return the minimiser over all X."""
+
+
+def factored_admm(
+    problem: FactoredProblem,
+    x0: Any,
+    *,
+    rho: float = 1.0,
+    tol: float = 1e-4,
+    max_iter: int = 3000,
+    callback: Callback | None = None,
+) -> Result:
+    """Minimise ``f(YY')`` over a set, by ADMM on ``f(XY')`` with ``X = Y``.
+
+    Where :func:`matrix_admm` keeps Z and linearises f, this minimises f exactly in each
+    factor. X is extrapolated while the objective falls. A rise that a :class:`Filter`
+    also refuses is followed by a restoration, ``X = Y`` at the best Y so far, and if
+    it came without momentum, by a larger rho.
+
+    Parameters
+    ----------
+    problem : FactoredProblem
+    x0 : array-like of shape (n, rank)
+    rho : float, default=1.0
+        The first penalty. It is steered to 1, or as far above as proves stable.
+    tol : float, default=1e-4
+        Bound on the relative violation (eta), and on the relative step times
+        ``1 + rho`` (omega).
+    max_iter : int, default=3000
+    callback : callable, optional
+        Called with each :class:`Iteration`. Returning True stops the run.
+
+    Returns
+    -------
+    Result
+        `x` is Y, which lies in the set; `multipliers` are those of ``X = Y``.
+    """
+    check_settings(rho, tol, None, max_iter=max_iter)
+    start = checked_factor(x0, len(x0)).astype(float)
+    steps = _steps(problem, start, float(np.clip(rho, *_RHO_RANGE)))
+    return run(steps, tol, max_iter, callback)
+
+
+def _steps(problem: FactoredProblem, X: np.ndarray, rho: float) -> Iterator[Step]:
+    ahead, U, objective = X, np.zeros_like(X), np.inf
+    seen, stable, age = Filter(), 1.0, 0
+    best, least = X, np.inf
+    while True:
+        before, last_X = objective, X
+        Y = problem.step_y(ahead, U, rho)
+        X, force, objective = problem.step_x(Y, -U, rho)
+        U = U + force
+        eta, omega = relative_gap(Y, X), (1 + rho) * relative_gap(X, ahead)
+        has_risen = objective > before + _ROUNDING * abs(before)
+        accepted = seen.accepts(eta, omega)
+        if accepted:
+            seen.add(eta, omega)
+        if objective <= least:
+            best, least = Y, objective
+        restores = has_risen and not accepted
+        yield Step(
+            Y,
+            U,
+            objective=objective,
+            lagrangian=objective + float(np.vdot(force, X - Y)) / 2,
+            eta=eta,
+            omega=omega,
+            rho=rho,
+            restoration=restores,
+            filter_entry=accepted and eta > 0,
+        )
+        if restores:
+            stable *= _RHO_GROWTH if age < 2 and rho == stable else 1
+            # An X that cannot move gives the multiplier which holds it at Y.
+            X, U, objective = problem.step_x(best, np.zeros_like(U), _RHO_RANGE[1])
+        age = age + 1 if rho == stable and not has_risen else 0
+        rho = min(max(stable, rho / _LARGEST_MOVE), rho * _LARGEST_MOVE)
+        ahead = X + age / (age + 3) * (X - last_X)

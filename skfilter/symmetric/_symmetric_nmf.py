@@ -1,0 +1,179 @@
+"""Nonnegative factorization of a symmetric matrix with gaps."""
+
+import warnings
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from scipy import sparse
+from sklearn.utils import check_random_state
+from sklearn.utils.validation import check_is_fitted
+
+from .._base.entries import Entries
+from .._base.sklearn_private import StrOptions
+from .._base.threads import borrowed_threads
+from .._base.validation import combine_components, fit_method, validate_gappy
+from ..optimize import factored_admm
+from ._estimator import OneFactorEstimator
+from ._mirror import mirrored
+from ._problems import SymmetricFit
+from ._spectral import leading_pairs, nonnegative_rotation
+
+_SIGNED_ITERATIONS = 15
+
+
+class SymmetricNMF(OneFactorEstimator):
+    """Factorize a symmetric matrix as ``H'H``, with H nonnegative, from known entries.
+
+    It completes a matrix of similarities, and clusters its nodes softly. NaN marks a
+    missing entry; one that is known across the diagonal is taken from there. It runs
+    :func:`~skfilter.optimize.factored_admm` briefly with either sign, rotates that
+    factor to be nearly nonnegative, and runs on from there.
+
+    Parameters
+    ----------
+    n_components : int, default=2
+    unstored : {"missing", "zero"}, default="missing"
+        What an entry that a sparse X does not store is. For a graph, say "zero".
+    rho : float, default=1.0
+        The first weight of the splitting's penalty, relative to the loss. It adapts.
+    tol : float, default=1e-4
+        Bound on the relative violation and step.
+    max_iter : int, default=3000
+    n_init : int, default=1
+        Starts to try; those after the first are random.
+    random_state : int or RandomState, optional
+    verbose : int, default=0
+        Whether to show a progress bar.
+
+    Attributes
+    ----------
+    components_ : ndarray of shape (n_components, n_nodes)
+        H, with the longest row first.
+    labels_ : ndarray of shape (n_nodes,)
+        Each node's strongest component; 0 if it has none.
+    reconstruction_err_ : float
+        The Frobenius norm of the residual on the known entries.
+    n_iter_, converged_, rho_, history_
+        As for :class:`FilterNMF`.
+    n_components_, n_features_in_, feature_names_in_
+        As in scikit-learn.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skfilter import SymmetricNMF
+    >>> X = np.array([[1, 2, np.nan], [2, 4, 6], [np.nan, 6, 9]])
+    >>> model = SymmetricNMF(1).fit(X)
+    >>> model.inverse_transform(model.transform(X))[0].round(2)
+    array([1., 2., 3.])
+    """
+
+    _parameter_constraints: ClassVar[dict[str, Any]] = (
+        OneFactorEstimator._parameter_constraints
+        | {"unstored": [StrOptions({"missing", "zero"})]}
+    )
+
+    def __init__(
+        self,
+        n_components: int = 2,
+        *,
+        unstored: str = "missing",
+        rho: float = 1.0,
+        tol: float = 1e-4,
+        max_iter: int = 3000,
+        n_init: int = 1,
+        random_state: Any = None,
+        verbose: int = 0,
+    ) -> None:
+        self.n_components = n_components
+        self.unstored = unstored
+        self.rho = rho
+        self.tol = tol
+        self.max_iter = max_iter
+        self.n_init = n_init
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Factorize a square array or sparse matrix."""
+        self._fit(X)
+        return self
+
+    def fit_transform(self, X: Any, y: Any = None) -> np.ndarray:
+        """Call :meth:`fit`, and fold in the nodes as `transform` does."""
+        return self._fit(X)
+
+    def fit_predict(self, X: Any, y: Any = None) -> np.ndarray:
+        """Call :meth:`fit`, and return `labels_`."""
+        return self.fit(X).labels_
+
+    def transform(self, X: Any) -> np.ndarray:
+        """Return new nodes' factors, from their similarities to the fitted ones."""
+        return self._fold_in(*self._read(X))
+
+    def predict(self, X: Any) -> np.ndarray:
+        """Return each new node's strongest component."""
+        return np.asarray(self._fold_in(*self._read(X)).argmax(axis=1))
+
+    def inverse_transform(self, X: Any) -> np.ndarray:
+        """Return the similarities to the fitted nodes, of nodes with factors X."""
+        return combine_components(self, X)
+
+    @borrowed_threads()
+    def score(self, X: Any, y: Any = None) -> float:
+        """Return minus the mean squared error on hidden similarities of new nodes."""
+        return self._held_out_score(self._read(X)[0])
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.pairwise = tags.input_tags.allow_nan = True
+        return tags
+
+    @fit_method
+    @borrowed_threads()
+    def _fit(self, X: Any) -> np.ndarray:
+        X, only_stored = validate_gappy(self, X, reset=True), self.unstored == "missing"
+        entries = Entries(mirrored(X, only_stored), None, only_stored).require_some()
+        n, rank = X.shape[0], self.n_components
+        self._check_size(rank)
+        is_graph = sparse.issparse(X) and X.nnz < n * n and (X.data == 1).all()
+        if only_stored and is_graph:
+            warnings.warn(
+                "X stores only ones, and its other entries count as missing. For a "
+                "graph, set unstored='zero'.",
+                stacklevel=2,
+            )
+        random = check_random_state(self.random_state)
+        start = _start(entries, rank, random)
+        result = self._best_run(SymmetricFit(entries), start, random)
+        H = result.x.T[np.argsort(-np.linalg.norm(result.x, axis=0), kind="stable")]
+        self.components_ = (H * entries.unit**0.5).astype(X.dtype)
+        self.reconstruction_err_ = entries.error(result.objective)
+        self._record(result, entries.unit)
+        factors = self._fold_in(entries, X.dtype)
+        self.labels_ = factors.argmax(axis=1)
+        return factors
+
+    def _read(self, X: Any) -> tuple[Entries, Any]:
+        check_is_fitted(self)
+        X = validate_gappy(self, X, reset=False)
+        with borrowed_threads():
+            return Entries(X, None, self.unstored == "missing"), X.dtype
+
+    @borrowed_threads()
+    def _fold_in(self, entries: Entries, dtype: Any) -> np.ndarray:
+        unit = float(self.components_.max()) or 1.0
+        rows = entries.quadratics(self.components_.T.astype(float) / unit)
+        return (rows.nonnegative_minimiser() * (entries.unit / unit)).astype(dtype)
+
+
+def _start(entries: Entries, rank: int, random: Any) -> np.ndarray:
+    """Fit with either sign, which is quick, and rotate, which needs no pass over X."""
+    n = entries.shape[0]
+    values, vectors = leading_pairs(entries.times, n, rank, random)
+    values = np.maximum(values, 1e-3 * max(values[0], 0)) * n * n / entries.n_observed
+    signed = vectors * values**0.5
+    if not entries.is_complete:  # the gaps blur the eigenvectors
+        problem = SymmetricFit(entries, is_signed=True)
+        signed = factored_admm(problem, signed, tol=1e-3, max_iter=_SIGNED_ITERATIONS).x
+    return nonnegative_rotation(signed, rank, random)

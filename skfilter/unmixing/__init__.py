@@ -1,0 +1,6 @@
+"""Factorizations under constraints, on the block-SDMM engine."""
+
+from ._constrained import ConstrainedNMF
+from ._unmixer import HyperspectralUnmixer
+
+__all__ = ["ConstrainedNMF", "HyperspectralUnmixer"]

@@ -1,0 +1,259 @@
+"""Nonnegative factorization with a list of constraints on each factor."""
+
+import warnings
+from dataclasses import fields, is_dataclass, replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from sklearn.utils import check_random_state
+from sklearn.utils.validation import check_is_fitted
+
+from .._base.entries import Entries
+from .._base.rows import RowQuadratics
+from .._base.sklearn_private import StrOptions
+from .._base.threads import borrowed_threads
+from .._base.validation import (
+    check_factor,
+    combine_components,
+    fit_method,
+    validate_gappy,
+)
+from ..nmf._factorize import rough_components
+from ..optimize import Term
+from ._alignment import aligned, with_fixed_norms
+from ._estimator import ProximalFactorization
+from ._problem import Factorization
+from ._terms import Feasible
+
+_LISTS = "constraints_W", "constraints_H"
+_NEGLIGIBLE = 1e-6
+
+
+class ConstrainedNMF(ProximalFactorization):
+    """Factorize ``X = WH``, nonnegative, with your own constraints on W and H.
+
+    It minimises half the squared error plus the penalties, by
+    :func:`~skfilter.optimize.bsdmm`. NaN marks a missing entry.
+
+    Parameters
+    ----------
+    n_components : int, default=2
+    constraints_W, constraints_H : list of Term, optional
+        On W, of shape (n_samples, n_components), and on H, which is `components_`.
+        Each acts along the last axis unless it is given another. In a search, name a
+        field as ``constraints_H__l1__strength``, or by position:
+        ``constraints_H__0__strength``. If only one factor is penalised and nothing
+        fixes a component's scale, the other factor's is bounded: H's rows to length 1,
+        or W's columns to a root mean square of 1.
+    init : {"nmf", "random"} or array-like of shape (n_components, n_features)
+        By default a rough fit with no constraints, reordered and rescaled to suit them.
+    rho : float, default=1.0
+        The first weight of the splitting's penalty, relative to the loss. It adapts.
+    tol : float, default=1e-3
+        Bound on the relative residuals, and on the factors' move in an iteration.
+    max_iter : int, default=3000
+    random_state : int or RandomState, optional
+    verbose : int, default=0
+        Whether to show a progress bar.
+
+    Attributes
+    ----------
+    components_ : ndarray of shape (n_components, n_features)
+    constraint_violation_ : float
+        The largest breach of a hard constraint, relative to its factor's largest
+        entry. It is rounding error unless they conflict, which gives a warning.
+    reconstruction_err_ : float
+        The (weighted) Frobenius norm of the residual on the observed entries.
+    n_iter_, converged_, rho_, history_
+        As :func:`~skfilter.optimize.bsdmm` reports them; W is block 0.
+    n_components_, n_features_in_, feature_names_in_
+        As in scikit-learn.
+
+    Examples
+    --------
+    >>> from skfilter import ConstrainedNMF
+    >>> from skfilter.datasets import make_low_rank
+    >>> from skfilter.optimize import Simplex, Smooth
+    >>> X = make_low_rank(30, 20, 3, random_state=0).data
+    >>> model = ConstrainedNMF(3, constraints_H=[Simplex(), Smooth(0.1)]).fit(X)
+    >>> model.components_.sum(axis=1).round(9)
+    array([1., 1., 1.])
+    """
+
+    _parameter_constraints: ClassVar[dict[str, Any]] = (
+        ProximalFactorization._parameter_constraints
+        | {name: [list, tuple, None] for name in _LISTS}
+        | {"init": [StrOptions({"nmf", "random"}), "array-like"]}
+    )
+
+    def __init__(
+        self,
+        n_components: int = 2,
+        *,
+        constraints_W: Any = None,
+        constraints_H: Any = None,
+        init: Any = "nmf",
+        rho: float = 1.0,
+        tol: float = 1e-3,
+        max_iter: int = 3000,
+        random_state: Any = None,
+        verbose: int = 0,
+    ) -> None:
+        self.n_components = n_components
+        self.constraints_W = constraints_W
+        self.constraints_H = constraints_H
+        self.init = init
+        self.rho = rho
+        self.tol = tol
+        self.max_iter = max_iter
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """Return the parameters; with `deep`, the constraints' fields too."""
+        found = dict(super().get_params(deep))
+        for key, (name, index, field) in self._fields().items() if deep else ():
+            found[key] = getattr(getattr(self, name)[index], field)
+        return found
+
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters, or fields of the constraints, whose lists are then copied."""
+        nested = {key: params.pop(key) for key in list(params) if "__" in key}
+        super().set_params(**params)
+        places = self._fields()
+        if unknown := nested.keys() - places.keys():
+            raise ValueError(f"{sorted(unknown)} are not among {sorted(places)}.")
+        for key, value in nested.items():
+            name, index, field = places[key]
+            terms = list(getattr(self, name))
+            terms[index] = replace(terms[index], **{field: value})
+            setattr(self, name, terms)
+        return self
+
+    @fit_method
+    @borrowed_threads()
+    def fit(self, X: Any, y: Any = None, entry_weight: Any = None) -> Self:
+        """Learn the components.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_samples, n_features)
+        y : ignored
+        entry_weight : {array-like, sparse matrix}, optional
+            As for :class:`FilterNMF`.
+
+        Returns
+        -------
+        self
+        """
+        given = list(self.constraints_W or ()), list(self.constraints_H or ())
+        for term in given[0] + given[1]:
+            if not isinstance(term, Term):
+                raise ValueError(
+                    "A constraint must be an instance from skfilter.optimize, such as "
+                    f"L1(0.1) or Simplex(); got {term!r}."
+                )
+        X = validate_gappy(self, X, reset=True)
+        entries = Entries(X, entry_weight).require_some()
+        self._check_size(entries, max(map(len, given)))
+        H = self._start(X, entry_weight)
+        H = H / (H.max() or 1)
+        W = entries.quadratics(H.T).nonnegative_minimiser() * entries.unit
+        terms = with_fixed_norms(given, W, H)
+        start = aligned(terms, W, H)
+        W, H = self._solve(Factorization(entries, terms), *start)
+        self.components_, self._terms_on_rows = H.astype(X.dtype), given[0]
+        self.constraint_violation_ = max(
+            self._violation(own, factor)
+            for own, factor in zip(given, (W, H), strict=True)
+        )
+        n_unused = np.count_nonzero(~(W.any(axis=0) & H.any(axis=1)))
+        if n_unused and self.reconstruction_err_ > entries.error(
+            1e-4 * entries.loss_at_zero
+        ):
+            warnings.warn(
+                f"{n_unused} of ConstrainedNMF's {len(H)} components are unused. Lower "
+                "the strengths or n_components, or check that X is mostly nonnegative.",
+                stacklevel=2,
+            )
+        return self
+
+    def fit_transform(
+        self, X: Any, y: Any = None, entry_weight: Any = None
+    ) -> np.ndarray:
+        """Learn the components, and return what `transform` would."""
+        return self.fit(X, entry_weight=entry_weight)._weights(X, entry_weight)
+
+    def transform(self, X: Any, entry_weight: Any = None) -> np.ndarray:
+        """Return the best W for X, under `constraints_W`."""
+        return self._weights(X, entry_weight)
+
+    def inverse_transform(self, X: Any) -> np.ndarray:
+        """Return ``X @ components_``."""
+        return combine_components(self, X)
+
+    @borrowed_threads()
+    def score(self, X: Any, y: Any = None, entry_weight: Any = None) -> float:
+        """Return minus the mean squared error on hidden entries, as FilterNMF does."""
+        entries, terms = self._read(X, entry_weight)[1], self._terms_on_rows
+        solvers = [lambda rows: self._fold_in(entries, rows, terms)]
+        solvers += [] if terms else [RowQuadratics.minimiser]
+        return -entries.held_out_error(self._basis()[0], *solvers)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags
+
+    def _fields(self) -> dict[str, tuple[str, int, str]]:
+        """Return the list, position and field that each nested name stands for."""
+        found = {}
+        for name in _LISTS:
+            terms = getattr(self, name)
+            terms = terms if isinstance(terms, list | tuple) else ()
+            kinds = [type(term).__name__.lower() for term in terms]
+            for index, (term, kind) in enumerate(zip(terms, kinds, strict=True)):
+                labels = [str(index)] + [kind] * (kinds.count(kind) == 1)
+                for field in fields(term) if is_dataclass(term) else ():
+                    for label in labels:
+                        found[f"{name}__{label}__{field.name}"] = (
+                            name,
+                            index,
+                            field.name,
+                        )
+        return found
+
+    def _start(self, X: Any, entry_weight: Any) -> np.ndarray:
+        shape, random = (
+            (self.n_components, X.shape[1]),
+            check_random_state(self.random_state),
+        )
+        if not isinstance(self.init, str):
+            return np.array(check_factor(self.init, "init", shape), float)
+        if self.init == "random":
+            return np.asarray(random.rand(*shape))
+        return rough_components(X, entry_weight, shape[0], random.randint(2**31 - 1))
+
+    def _read(self, X: Any, entry_weight: Any) -> tuple[Any, Entries]:
+        check_is_fitted(self)
+        X = validate_gappy(self, X, reset=False)
+        return X, self._entries(X, entry_weight)
+
+    @borrowed_threads()
+    def _weights(self, X: Any, entry_weight: Any) -> np.ndarray:
+        X, entries = self._read(X, entry_weight)
+        basis, unit = self._basis()
+        W = self._fold_in(entries, entries.quadratics(basis), self._terms_on_rows)
+        W = Feasible(self._terms_on_rows, W.shape).sweep(W * (entries.unit / unit))
+        self._violation(self._terms_on_rows, W)
+        return W.astype(X.dtype, copy=False)
+
+    def _violation(self, terms: list[Term], factor: np.ndarray) -> float:
+        violation = Feasible(terms, factor.shape).violation(factor)
+        if violation > _NEGLIGIBLE:
+            warnings.warn(
+                f"The constraints {terms} are breached by {violation:.2g} of the "
+                "largest entry. They may conflict with each other, or with W, H >= 0.",
+                stacklevel=3,
+            )
+        return violation

@@ -1,0 +1,146 @@
+"""Finds the purest spectra of a scene, and judges how well they can explain it."""
+
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+from sklearn.cluster import KMeans
+from sklearn.exceptions import ConvergenceWarning
+
+from .._base.entries import Entries
+from .._base.rows import RowQuadratics
+
+_MOST_PIXELS = 10_000
+_CLUSTERS_PER_COMPONENT = 6, 12
+# The share of the pixels that an endmember dominates which is averaged, and how often.
+_PUREST, _ROUNDS = 0.2, 6
+_TWINS = 1 - 1e-8  # as a cosine
+
+
+class Misfit(NamedTuple):
+    """What no `rank` spectra explain: its root mean square, and its share not white."""
+
+    size: float
+    structure: float
+
+
+def sample_pixels(entries: Entries, random: np.random.RandomState) -> np.ndarray:
+    """Return some pixels in the entries' unit, preferring those with fewest gaps."""
+    rows = np.sort(random.permutation(entries.shape[0])[:_MOST_PIXELS])
+    pixels = np.asarray(entries.X[rows], float) / entries.unit
+    if entries.weights is not None:
+        pixels[~(entries.weights[rows] > 0)] = np.nan
+    is_known = ~np.isnan(pixels)
+    pixels[~is_known] = 0
+    is_used = pixels.any(axis=1)
+    if is_used.any():
+        counts = is_known.sum(axis=1)
+        is_used &= counts >= counts[is_used].max() / 2
+        pixels, is_known = pixels[is_used], is_known[is_used]
+    return pixels if is_known.all() else _filled(pixels, is_known)
+
+
+def misfit(pixels: np.ndarray, rank: int) -> Misfit:
+    """Judge the eigenvalues beyond `rank`: white noise makes them all alike."""
+    pixels = pixels[:, pixels.any(axis=0)]
+    short = pixels if len(pixels) > pixels.shape[1] else pixels.T
+    rest = np.linalg.eigvalsh(short.T @ short)[::-1][rank:].clip(0)
+    if not rest.sum() > 1e-12 * pixels.size:
+        return Misfit(0.0, 0.0)
+    structure = 1 - np.median(rest) / rest.mean()
+    return Misfit(float(np.sqrt(rest.mean() / len(short))), float(structure))
+
+
+def purest(pixels: np.ndarray, rank: int, random: np.random.RandomState) -> np.ndarray:
+    """Return the best fitting of several sets of corners, each averaged anew.
+
+    Shade moves a pixel toward zero, so only its direction should count; but a dark
+    material's direction is mostly noise. So corners are sought in both geometries.
+    """
+    centred = pixels - pixels.mean(axis=0)
+    by_direction = _unit_rows(_scores(pixels, rank))
+    by_place = _scores(centred, rank - 1)
+    by_place = np.c_[
+        by_place,
+        np.full(len(pixels), 3 * centred.std() * centred.shape[1] ** 0.5 + 1e-9),
+    ]
+    found = [
+        _refined(pixels, _corners(pixels, points, rank, count * rank, random))
+        for points in (by_direction, by_place)
+        for count in _CLUSTERS_PER_COMPONENT
+    ]
+    return min(found, key=lambda H: np.linalg.norm(_residual(pixels, H)))
+
+
+def distinct(H: np.ndarray, pixels: np.ndarray) -> np.ndarray:
+    """Return unit-sum spectra, with the worst fitted pixel for an empty one or twin."""
+    H = _unit_rows(np.maximum(H, 0))
+    for k in range(len(H)):
+        if not H[k].any() or (H[:k] @ H[k]).max(initial=0) > _TWINS:
+            worst = np.linalg.norm(_residual(pixels, H), axis=1).argmax()
+            H[k] = _unit_rows(np.maximum(pixels[[worst]], 0))[0]
+    H[~H.any(axis=1)] = 1
+    return np.asarray(H / H.sum(axis=1, keepdims=True))
+
+
+def _filled(pixels: np.ndarray, is_known: np.ndarray) -> np.ndarray:
+    """Fill gaps from a low-rank fit; a band never seen stays zero."""
+    filled = np.where(is_known, pixels, pixels.sum(0) / np.maximum(is_known.sum(0), 1))
+    for rank in (1, 2, 3, 4, 5, 6, 8, 8, 8):
+        scores = _scores(filled, min(rank, max(pixels.shape[1] // 3, 1)))
+        fitted = scores @ np.linalg.lstsq(scores, filled, rcond=None)[0]
+        filled = np.where(is_known, pixels, fitted)
+    return filled
+
+
+def _scores(pixels: np.ndarray, rank: int) -> np.ndarray:
+    if len(pixels) < pixels.shape[1]:
+        axes = np.linalg.svd(pixels, full_matrices=False)[2].T
+    else:
+        axes = np.linalg.eigh(pixels.T @ pixels)[1][:, ::-1]
+    return np.asarray(pixels @ axes[:, :rank])
+
+
+def _corners(
+    pixels: np.ndarray, points: np.ndarray, rank: int, n_clusters: int, random: Any
+) -> np.ndarray:
+    """Return the mean spectra of the clusters that span the largest simplex."""
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        means = KMeans(min(n_clusters, len(points)), n_init=1, random_state=random)
+        labels = np.unique(
+            means.set_params(max_iter=30).fit_predict(points), return_inverse=True
+        )[1]
+    members = labels == np.arange(labels.max() + 1)[:, None]
+    members = members / members.sum(axis=1, keepdims=True)
+    centres = members @ points
+    rest, chosen = centres, []
+    for _ in range(rank):  # successive projection
+        chosen.append(np.linalg.norm(rest, axis=1).argmax())
+        axis = _unit_rows(rest[chosen[-1:]])
+        rest = rest - rest @ axis.T @ axis
+    for k in 3 * list(range(rank)):  # exchanges that add volume
+        chosen[k] = abs(centres @ np.linalg.pinv(centres[chosen])[:, k]).argmax()
+    return np.asarray(members[chosen] @ pixels)
+
+
+def _refined(pixels: np.ndarray, H: np.ndarray) -> np.ndarray:
+    """Average the purest pixels. A negative weight is impure, so outliers stay out."""
+    for _ in range(_ROUNDS):
+        H = _unit_rows(H)
+        W = pixels @ np.linalg.pinv(H, 1e-8)
+        purity = W / (abs(W).sum(axis=1, keepdims=True) + 1e-100)
+        owners = purity.argmax(axis=1)
+        for k in np.unique(owners):
+            own = np.flatnonzero(owners == k)
+            count = max(round(_PUREST * len(own)), 1)
+            H[k] = pixels[own[np.argsort(purity[own, k])[-count:]]].mean(axis=0)
+    return distinct(H, pixels)
+
+
+def _residual(pixels: np.ndarray, H: np.ndarray) -> np.ndarray:
+    W = RowQuadratics((H @ H.T)[None], pixels @ H.T).nonnegative_minimiser()
+    return np.asarray(pixels - W @ H)
+
+
+def _unit_rows(rows: np.ndarray) -> np.ndarray:
+    return np.asarray(rows / (np.linalg.norm(rows, axis=1, keepdims=True) + 1e-100))

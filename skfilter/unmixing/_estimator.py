@@ -1,0 +1,96 @@
+"""What ConstrainedNMF and HyperspectralUnmixer share."""
+
+from collections.abc import Sequence
+from numbers import Integral, Real
+from typing import Any, ClassVar
+
+import numpy as np
+from sklearn.base import (
+    BaseEstimator,
+    ClassNamePrefixFeaturesOutMixin,
+    TransformerMixin,
+)
+
+from .._base.entries import Entries
+from .._base.memory import require_memory
+from .._base.progress import progress_bar, warn_unconverged
+from .._base.rows import RowQuadratics
+from .._base.sklearn_private import Interval
+from ..optimize import Result, Term
+from ._problem import Factorization, Settings, fold_in, residual_norm
+
+
+class ProximalFactorization(
+    ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
+):
+    """Runs the engine, records its outcome, and folds in rows."""
+
+    _parameter_constraints: ClassVar[dict[str, Any]] = {
+        "n_components": [Interval(Integral, 1, None, closed="left")],
+        "rho": [Interval(Real, 0, None, closed="neither")],
+        "tol": [Interval(Real, 0, None, closed="left")],
+        "max_iter": [Interval(Integral, 1, None, closed="left")],
+        "random_state": ["random_state"],
+        "verbose": ["verbose"],
+    }
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
+
+    @property
+    def _n_features_out(self) -> int:
+        return len(self.components_)
+
+    def _check_size(self, entries: Entries, n_terms: int) -> None:
+        rank, (n, d) = self.n_components, entries.shape
+        require_memory(
+            8.0 * rank * (10 + 14 * n_terms) * (n + d + rank),
+            f"A fit of {rank} components to {n} x {d} data",
+            "Lower n_components, or fit a part of X.",
+        )
+
+    def _solve(
+        self, problem: Factorization, W: np.ndarray, H: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        with progress_bar(type(self).__name__, self.max_iter, self.verbose) as show:
+            settings = Settings(self.rho, self.tol, self.max_iter, show)
+            W, H, result = problem.solve(W, H, settings)
+        self.reconstruction_err_ = residual_norm(problem.entries, W, H)
+        self.n_components_, self._weight_unit = (
+            self.n_components,
+            problem.entries.weight_unit,
+        )
+        self.history_, self.rho_ = result.history, result.rho
+        self.n_iter_, self.converged_ = result.n_iter, result.success
+        self._warn(result)
+        return W, H
+
+    def _entries(self, X: Any, entry_weight: Any) -> Entries:
+        entries = Entries(X, entry_weight)
+        if entry_weight is None:  # so that the penalties count for what they did in fit
+            entries.loss_weight = self._weight_unit
+        return entries
+
+    def _warn(self, result: Result | None) -> None:
+        if result and not result.success:
+            residual, name = max(result.eta, result.omega), type(self).__name__
+            warn_unconverged(name, result.outcome, result.n_iter, residual, self.tol)
+
+    def _basis(self) -> tuple[np.ndarray, float]:
+        """Return the components as columns of order 1, and their unit."""
+        unit = float(self.components_.max()) or 1.0
+        return np.divide(self.components_.T, unit, dtype=float), unit
+
+    def _fold_in(
+        self, entries: Entries, rows: RowQuadratics, terms: Sequence[Term]
+    ) -> np.ndarray:
+        """Return the weights of `_basis`, in the entries' unit."""
+        settings = Settings(self.rho, self.tol, self.max_iter)
+        W, result = fold_in(
+            entries, rows, entries.unit / self._basis()[1], terms, settings
+        )
+        self._warn(result)
+        return W

@@ -1,0 +1,183 @@
+"""``X = WH`` with nonnegative factors and terms on each, as block-SDMM takes it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._base.entries import Entries
+from .._base.rows import RowQuadratics
+from ..optimize import Result, Term, bsdmm
+from ..optimize._bsdmm.engine import Prox
+from ._terms import Feasible, Rescaled
+
+# The absolute tolerance, as a share of `tol` times a typical entry.
+_FLOOR = 0.3
+# Entries of a factor up to which its updates cost less than a pass over the data.
+_SMALL = 20_000
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The engine's settings."""
+
+    rho: float
+    tol: float
+    max_iter: int
+    callback: Any = None
+
+    def solve(self, block: Any, start: Any, terms: Any, objective: Any) -> Result:
+        """Run block-SDMM on factors whose entries are about 1."""
+        n_inner = [
+            1 if not own else 8 if x.size < _SMALL else 2
+            for x, own in zip(start, terms, strict=True)
+        ]
+        return bsdmm(
+            block,
+            start,
+            terms,
+            objective=objective,
+            adaptive=True,
+            n_inner=n_inner,
+            tol=self.tol,
+            atol=_FLOOR * self.tol,
+            max_iter=self.max_iter,
+            callback=self.callback,
+        )
+
+    def model(
+        self, rows: RowQuadratics, start: np.ndarray, has_terms: bool
+    ) -> tuple[Prox, float]:
+        """Return the exact proximal operator of the loss and nonnegativity, and a step.
+
+        ADMM is fastest with a penalty near the geometric mean of the curvatures.
+        """
+
+        def prox(v: np.ndarray, step: float) -> np.ndarray:
+            nonlocal start
+            start = rows.plus(1 / step, v).nonnegative_minimiser(start)
+            return start
+
+        least, most = rows.curvatures[[0, -1]]
+        rho = min(max(self.rho, 1e-6), 1e3)  # from beyond, adapting takes too long
+        middle = most * max(least / most, 1e-4) ** 0.5
+        return prox, 1 / (rho * middle if has_terms else 1e-12 * most)
+
+
+@dataclass(frozen=True)
+class Factorization:
+    """A problem in the user's units.
+
+    An `anchor` adds half the squared distance of each component from its start, with a
+    weight relative to the curvature of the loss there.
+    """
+
+    entries: Entries
+    terms: tuple[Sequence[Term], Sequence[Term]]
+    anchor: float = 0.0
+
+    def solve(
+        self, W: np.ndarray, H: np.ndarray, settings: Settings
+    ) -> tuple[np.ndarray, np.ndarray, Result]:
+        """Return the factors, moved onto their constraints, and the engine's run."""
+        entries = self.entries
+        w_unit, h_unit = _units(entries, W, H)
+        start = [W / w_unit, H / h_unit]
+        terms = [
+            _rescaled(own, unit, entries)
+            for own, unit in zip(self.terms, (w_unit, h_unit), strict=True)
+        ]
+        centre, in_H = start[1].T, entries.quadratics(start[0], side=1)
+        pull = self.anchor * in_H.grams.mean(axis=0).diagonal()
+
+        momentum = _Momentum(start[1])
+
+        def block(side: int, factors: list[np.ndarray]) -> tuple[Prox, float]:
+            nonlocal in_H
+            W, H = factors
+            if side == 0:
+                in_W = entries.quadratics(momentum.ahead_of(H).T)
+                return settings.model(in_W, W, bool(terms[0]))
+            in_H = entries.quadratics(W, side=1)
+            prox, step = settings.model(in_H.plus(pull, centre), H.T, bool(terms[1]))
+            return lambda v, step: prox(v.T, step).T, step
+
+        def objective(factors: list[np.ndarray]) -> float:
+            loss = entries.loss_at_zero + in_H.value(factors[1].T)
+            return loss + float(np.sum(pull * (factors[1].T - centre) ** 2)) / 2
+
+        result = settings.solve(block, start, terms, objective)
+        W, H = (
+            Feasible(own, x.shape).nearest(unit * x)
+            for own, x, unit in zip(self.terms, result.x, (w_unit, h_unit), strict=True)
+        )
+        return W, H, _in_users_units(result, entries)
+
+
+class _Momentum:
+    """Extrapolates H for W's step, and starts anew whenever H turns back.
+
+    Alternating steps crawl along the valley of factors with nearly the same product.
+    """
+
+    def __init__(self, H: np.ndarray) -> None:
+        self.last, self.ahead, self.age = H, H, 0
+
+    def ahead_of(self, H: np.ndarray) -> np.ndarray:
+        move = H - self.last
+        self.age = self.age + 1 if np.vdot(H - self.ahead, move) > 0 else 0
+        self.last, self.ahead = H, np.maximum(H + self.age / (self.age + 3) * move, 0)
+        return self.ahead
+
+
+def fold_in(
+    entries: Entries,
+    rows: RowQuadratics,
+    w_unit: float,
+    terms: Sequence[Term],
+    settings: Settings,
+) -> tuple[np.ndarray, Result | None]:
+    """Return the best W, over `w_unit`, for a loss in the entries' units."""
+    W = rows.nonnegative_minimiser()
+    if not terms:
+        return W, None
+    size = _typical(W)
+    rows = RowQuadratics(rows.grams * size**2, rows.linear * size)
+    scaled = _rescaled(terms, w_unit * size, entries)
+    result = settings.solve(
+        lambda side, x: settings.model(rows, x[0], True), [W / size], [scaled], None
+    )
+    return size * Feasible(scaled, W.shape).nearest(result.x[0]), result
+
+
+def residual_norm(entries: Entries, W: np.ndarray, H: np.ndarray) -> float:
+    """Return the weighted norm of ``X - WH``, to about eight digits of X's."""
+    w_unit, h_unit = _units(entries, W, H)
+    rows = entries.quadratics(H.T / h_unit)
+    return entries.error(entries.loss_at_zero + rows.value(W / w_unit))
+
+
+def _typical(factor: np.ndarray) -> float:
+    largest = float(factor.max()) or 1.0
+    return largest * float(np.sqrt(np.mean((factor / largest) ** 2))) or 1.0
+
+
+def _units(entries: Entries, W: np.ndarray, H: np.ndarray) -> tuple[float, float]:
+    """Return units, whose product is the data's, in which the factors are alike."""
+    w, h = _typical(W), _typical(H)
+    h_unit = h * (entries.unit / w / h) ** 0.5 if W.any() else h
+    return entries.unit / h_unit, h_unit
+
+
+def _rescaled(terms: Sequence[Term], unit: float, entries: Entries) -> list[Term]:
+    return [Rescaled(term, unit, entries.error(0.5)) for term in terms]
+
+
+def _in_users_units(result: Result, entries: Entries) -> Result:
+    with np.errstate(over="ignore"):
+        scaled = {
+            name: result.history[name] * entries.error(0.5) * entries.error(0.5)
+            for name in ("objective", "lagrangian")
+        }
+    return replace(result, history=result.history | scaled)

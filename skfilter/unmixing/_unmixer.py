@@ -1,0 +1,304 @@
+"""Blind unmixing of a hyperspectral image."""
+
+import warnings
+from functools import partial
+from numbers import Real
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from sklearn.utils import check_random_state
+from sklearn.utils.validation import check_is_fitted
+
+from .._base.entries import Entries
+from .._base.rows import RowQuadratics
+from .._base.sklearn_private import Interval, StrOptions
+from .._base.threads import borrowed_threads
+from .._base.validation import check_factor, combine_components, fit_method
+from ..optimize import Fixed, Flat, Subset, SumToOne, Term, TotalVariation
+from . import _endmembers
+from ._cube import Scene, read_scene, unfolded
+from ._estimator import ProximalFactorization
+from ._problem import Factorization
+
+_LEAST_ANCHOR = 0.02
+_TWINS = np.cos(1e-3)
+
+
+class HyperspectralUnmixer(ProximalFactorization):
+    """Find the spectra of a scene's materials, and how much of each is in every pixel.
+
+    It fits nonnegative abundances of unit-sum endmembers by
+    :func:`~skfilter.optimize.bsdmm`. X is a cube of shape (height, width, bands), or
+    has a row for each pixel. NaN marks a missing entry.
+
+    Parameters
+    ----------
+    n_components : int, default=2
+        The number of materials, without the background.
+    total_variation : float, default=1.0
+        The strength of the penalty on abundances' differences across and down a cube,
+        relative to one that suits its noise. Pixel rows have no neighbours, so none.
+    background : bool, default=False
+        Whether to fit one more spectrum, equally strong in all pixels, such as haze.
+    anchor : float or "auto", default="auto"
+        How firmly the endmembers are held to their start; 1 matches the data's own
+        pull, and 0 gives the published problem. Least squares widens the endmembers
+        to enclose shade and variation within a material, so "auto" is near 1 where
+        the misfit has structure, and near 0 where it is white noise. It then fits
+        without total variation first, and with it from there, firmly anchored.
+    sum_to_one : bool, default=False
+        Whether `transform` returns each material's share of the pixel, rather than
+        its amount of light. It changes no fit.
+    init : "auto" or array-like of shape (n_components, n_bands)
+        By default, averages of the purest pixels. See also `fit`.
+    rho, tol, max_iter, random_state, verbose
+        As for :class:`ConstrainedNMF`.
+
+    Attributes
+    ----------
+    components_ : ndarray of shape (n_components, n_bands)
+        The endmembers, which each sum to 1.
+    start_components_ : ndarray of shape (n_components, n_bands)
+    background_ : ndarray of shape (n_bands,)
+        In X's unit; zero without `background`.
+    brightness_ : ndarray of shape (n_components,)
+        Each material's abundance in a pixel that it fills.
+    total_variation_, anchor_ : float
+        The weights used. The first is beside half the squared error, in X's unit.
+    reconstruction_err_, n_iter_, converged_, rho_, history_
+        Of the last run, as for :class:`ConstrainedNMF`.
+    n_components_, n_features_in_, feature_names_in_
+        As in scikit-learn; the features are the bands.
+
+    Examples
+    --------
+    >>> from skfilter import HyperspectralUnmixer
+    >>> from skfilter.datasets import make_scene
+    >>> from skfilter.metrics import spectral_angle
+    >>> scene = make_scene((40, 40), 50, 3, random_state=0)
+    >>> model = HyperspectralUnmixer(3, random_state=0)
+    >>> model.fit_transform(scene.data).shape
+    (40, 40, 3)
+    >>> spectral_angle(scene.endmembers, model.components_) < 0.03
+    True
+    """
+
+    _parameter_constraints: ClassVar[dict[str, Any]] = (
+        ProximalFactorization._parameter_constraints
+        | {
+            "total_variation": [Interval(Real, 0, None, closed="left")],
+            "background": ["boolean"],
+            "anchor": [Interval(Real, 0, None, closed="left"), StrOptions({"auto"})],
+            "sum_to_one": ["boolean"],
+            "init": [StrOptions({"auto"}), "array-like"],
+        }
+    )
+
+    def __init__(
+        self,
+        n_components: int = 2,
+        *,
+        total_variation: float = 1.0,
+        background: bool = False,
+        anchor: float | str = "auto",
+        sum_to_one: bool = False,
+        init: Any = "auto",
+        rho: float = 1.0,
+        tol: float = 1e-3,
+        max_iter: int = 3000,
+        random_state: Any = None,
+        verbose: int = 0,
+    ) -> None:
+        self.n_components = n_components
+        self.total_variation = total_variation
+        self.background = background
+        self.anchor = anchor
+        self.sum_to_one = sum_to_one
+        self.init = init
+        self.rho = rho
+        self.tol = tol
+        self.max_iter = max_iter
+        self.random_state = random_state
+        self.verbose = verbose
+
+    @fit_method
+    @borrowed_threads()
+    def fit(
+        self,
+        X: Any,
+        y: Any = None,
+        entry_weight: Any = None,
+        reference_pixels: Any = None,
+    ) -> Self:
+        """Find the endmembers.
+
+        Parameters
+        ----------
+        X : array-like of shape (height, width, n_bands) or (n_pixels, n_bands)
+            Integers and memory maps are read in place.
+        y : ignored
+        entry_weight : array-like, optional
+            The weight of each squared error, broadcast to X's shape; zero is missing.
+        reference_pixels : array-like of int, optional
+            A pure pixel of each material to start from: its (row, column) in a cube,
+            or its index among pixel rows. The endmembers keep this order.
+
+        Returns
+        -------
+        self
+        """
+        scene, rank = read_scene(self, X, entry_weight, reset=True), self.n_components
+        entries = Entries(scene.pixels, scene.weights).require_some()
+        self._check_size(entries, 2)
+        random = check_random_state(self.random_state)
+        sample = _endmembers.sample_pixels(entries, random)
+        H = self._start(scene, entries, sample, reference_pixels, random)
+        misfit = _endmembers.misfit(sample, len(H))
+        is_auto = isinstance(self.anchor, str)
+        self.anchor_ = float(
+            max(misfit.structure, _LEAST_ANCHOR) if is_auto else self.anchor
+        )
+        rows = entries.quadratics(H.T)
+        suited = _suited_weight(rows, scene.grid, misfit.size, rank)
+        self.total_variation_ = (
+            self.total_variation * suited * entries.unit * entries.weight_unit
+        )
+
+        flat: list[Term] = [Subset(Flat(axis=0), [rank], axis=1)] * bool(
+            self.background
+        )
+        on_H: list[Term] = [SumToOne()]
+        W = rows.nonnegative_minimiser() * entries.unit
+        # A band that was never seen must not soak up the unit sum.
+        is_seen = entries.quadratics(np.ones((len(W), 1)), 1).grams[:, 0, 0] > 0
+        on_H += [] if is_seen.all() else [Fixed(np.where(is_seen, np.nan, 0))]
+        self.start_components_ = H[:rank].astype(scene.dtype)
+        anchor, smoothing = self.anchor_, self._smoothing(scene)
+        if is_auto and smoothing:
+            # Left free, total variation shears the endmembers to flatten the maps.
+            W, H = self._solve(Factorization(entries, (flat, on_H), anchor), W, H)
+            anchor = max(anchor, 1.0)
+        problem = Factorization(entries, (smoothing + flat, on_H), anchor)
+        W, H = self._solve(problem, W, H)
+        self.components_ = H[:rank].astype(scene.dtype)
+        self.background_ = (W[0, rank:] @ H[rank:]).astype(scene.dtype)
+        self.brightness_ = _brightness(W[:, :rank] / entries.unit) * entries.unit
+        directions = H[:rank] / np.linalg.norm(H[:rank], axis=1, keepdims=True)
+        if np.triu(directions @ directions.T, 1).max() > _TWINS:
+            warnings.warn(
+                "Two endmembers are the same, so the scene has fewer materials. Lower "
+                "n_components.",
+                stacklevel=2,
+            )
+        return self
+
+    def fit_transform(
+        self,
+        X: Any,
+        y: Any = None,
+        entry_weight: Any = None,
+        reference_pixels: Any = None,
+    ) -> np.ndarray:
+        """Find the endmembers, and return what `transform` would."""
+        self.fit(X, entry_weight=entry_weight, reference_pixels=reference_pixels)
+        return self._abundances(X, entry_weight)
+
+    def transform(self, X: Any, entry_weight: Any = None) -> np.ndarray:
+        """Return the abundances, in X's shape with a material for each band."""
+        return self._abundances(X, entry_weight)
+
+    def inverse_transform(self, X: Any) -> np.ndarray:
+        """Return the spectra that abundances make, with the background."""
+        check_is_fitted(self)
+        W, grid = unfolded(X)
+        W = np.asarray(W) * self.brightness_ if self.sum_to_one else W
+        spectra = combine_components(self, W) + self.background_
+        return spectra.reshape(*grid, -1) if grid else spectra
+
+    @borrowed_threads()
+    def score(self, X: Any, y: Any = None, entry_weight: Any = None) -> float:
+        """Return minus the mean squared error of bands predicted from the others."""
+        scene = read_scene(self, X, entry_weight, reset=False)
+        entries = self._entries(scene.pixels, scene.weights)
+        solve = partial(self._fold_in_scene, scene, entries)
+        return -entries.held_out_error(self._with_background(entries), solve)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.three_d_array = True
+        return tags
+
+    def _start(
+        self,
+        scene: Scene,
+        entries: Entries,
+        sample: np.ndarray,
+        places: Any,
+        random: Any,
+    ) -> np.ndarray:
+        """Return unit-sum spectra; the background's, the bands' minima, is last."""
+        shape = self.n_components, sample.shape[1]
+        floor = np.maximum(sample.min(axis=0), 0) * self.background
+        if not isinstance(self.init, str):
+            if places is not None:
+                raise ValueError("Give spectra as init, or reference_pixels, not both.")
+            H = np.array(check_factor(self.init, "init", shape), float)
+            H /= H.max() or 1
+        elif places is not None:
+            H = scene.spectra_at(places, shape[0]) / entries.unit - floor
+        else:
+            H = _endmembers.purest(sample - floor, shape[0], random)
+        H = np.vstack([H, floor]) if self.background else H
+        return _endmembers.distinct(H, sample)
+
+    def _smoothing(self, scene: Scene) -> list[Term]:
+        if not (scene.grid and self.total_variation_):
+            return []
+        return [TotalVariation(self.total_variation_, axis=0, grid=scene.grid)]
+
+    def _with_background(self, entries: Entries) -> np.ndarray:
+        return np.c_[self._basis()[0], self.background_.astype(float) / entries.unit]
+
+    def _fold_in_scene(
+        self, scene: Scene, entries: Entries, rows: RowQuadratics
+    ) -> np.ndarray:
+        terms = self._smoothing(scene)
+        return rows.with_last_held(lambda rest: self._fold_in(entries, rest, terms))
+
+    @borrowed_threads()
+    def _abundances(self, X: Any, entry_weight: Any) -> np.ndarray:
+        scene = read_scene(self, X, entry_weight, reset=False)
+        entries = self._entries(scene.pixels, scene.weights)
+        rows = entries.quadratics(self._with_background(entries))
+        W = self._fold_in_scene(scene, entries, rows)[:, :-1]
+        W *= entries.unit / self._basis()[1]
+        if self.sum_to_one:
+            W /= self.brightness_
+            W[~W.any(axis=1)] = 1
+            W /= W.sum(axis=1, keepdims=True)
+        return W.astype(scene.dtype, copy=False).reshape(*(scene.grid or [len(W)]), -1)
+
+
+def _suited_weight(
+    rows: RowQuadratics, grid: tuple[int, ...], noise: float, rank: int
+) -> float:
+    """Return the weight of a Laplace prior on the differences of the abundances.
+
+    Its scale is what their mean square has beyond the noise. Where that is little, the
+    weight is capped, so that edges survive.
+    """
+    if not (grid and noise and max(grid) > 1):
+        return 0.0
+    inverse = np.linalg.pinv(rows.grams.mean(axis=0), 1e-8)
+    variance = noise**2 * inverse.diagonal()[:rank].mean()
+    W = (rows.linear @ inverse[:, :rank]).reshape(*grid, rank)
+    squares = np.concatenate([np.diff(W, axis=axis).ravel() for axis in (0, 1)]) ** 2
+    return float(noise**2 / max(squares.mean() - 2 * variance, variance) ** 0.5)
+
+
+def _brightness(W: np.ndarray) -> np.ndarray:
+    """Return the scales by which the pixels' abundances sum most nearly to one."""
+    shares = RowQuadratics((W.T @ W)[None], W.sum(axis=0)[None]).nonnegative_minimiser()
+    # A material that the sum does not need is taken to fill its brightest pixel.
+    brightest = np.where(W.any(axis=0), W.max(axis=0), 1.0)
+    return np.asarray(1 / np.maximum(shares[0], 0.5 / brightest))

@@ -1,0 +1,91 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse
+from sklearn.model_selection import GridSearchCV
+
+from skfilter import SymmetricNMF
+from skfilter.datasets import make_block_model
+from skfilter.metrics import clustering_accuracy
+from skfilter.optimize import matrix_admm
+
+rng = np.random.default_rng(0)
+H = rng.random((3, 90)) ** 2
+C = H.T @ H
+UPPER = np.triu(rng.random(C.shape) < 0.4)
+SEEN = UPPER | UPPER.T
+
+
+@pytest.mark.parametrize("rho", [1e-4, 1, 1e4])
+@pytest.mark.parametrize(
+    "X",
+    [
+        np.where(SEEN, C, np.nan),
+        np.where(UPPER, C, np.nan),
+        sparse.csr_array(C * SEEN),
+        sparse.coo_array(C * UPPER),
+    ],
+)
+def test_hidden_entries_are_recovered(X, rho):
+    model = SymmetricNMF(3, rho=rho, random_state=0)
+    factors = model.fit_transform(X)
+    assert_allclose(model.inverse_transform(factors), C, atol=5e-3)
+    assert model.components_.shape == (3, 90) and model.components_.min() >= 0
+
+
+@settings(max_examples=15, deadline=None, derandomize=True)
+@given(st.integers(0, 99), st.integers(1, 4))
+def test_a_fit_is_a_first_order_point(seed, rank):
+    rng = np.random.default_rng(seed)
+    X = rng.normal(0.5, 1, (25, 25))
+    X[rng.random(X.shape) < 0.1] = np.nan
+    model = SymmetricNMF(rank, tol=1e-7, random_state=seed).fit(X := X + X.T)
+    found = model.components_
+    residual = np.nan_to_num(found.T @ found - X)
+    assert abs(np.minimum(found, found @ residual)).max() < 1e-3
+    assert_allclose(model.reconstruction_err_, np.linalg.norm(residual))
+
+
+def test_the_papers_linearised_algorithm_reaches_the_same_error():
+    noise = rng.normal(0, 0.05, (30, 30))
+    X = C[:30, :30] + noise + noise.T
+
+    def loss(values, rows, columns):
+        misfit = values - X[rows, columns]
+        return misfit @ misfit / 2, misfit
+
+    stored_zeros = sparse.csr_array(np.ones((30, 30))) * 0.0
+    options = {"constraint": None, "factor_set": "nonnegative", "growth": 1, "rho": 20}
+    result = matrix_admm(stored_zeros, H.T[:30] + 0.2, loss=loss, tol=1e-5, **options)
+    model = SymmetricNMF(3, random_state=0).fit(X)
+    assert model.reconstruction_err_**2 / 2 == pytest.approx(result.objective, rel=1e-3)
+
+
+def test_a_graph_is_clustered_and_new_nodes_folded_in():
+    A, truth = make_block_model([60, 50, 40], 0.5, 0.05, random_state=0)
+    model = SymmetricNMF(3, unstored="zero", n_init=2, random_state=0).fit(
+        A[:120, :120]
+    )
+    labels = np.r_[model.labels_, model.predict(A[120:, :120])]
+    assert clustering_accuracy(truth, labels) == 1
+    assert_array_equal(model.predict(A[:120, :120]), model.labels_)
+    with pytest.warns(UserWarning, match="unstored='zero'"):
+        SymmetricNMF(1).fit(A)
+
+
+def test_a_search_finds_the_rank():
+    noise = rng.normal(0, 0.03, C.shape)
+    search = GridSearchCV(
+        SymmetricNMF(random_state=0), {"n_components": [2, 3, 8]}, cv=3
+    )
+    assert search.fit(C + noise + noise.T).best_index_ == 1
+
+
+@pytest.mark.parametrize("form", [np.array, sparse.csr_array])
+def test_asymmetry_is_named(form):
+    with pytest.raises(ValueError, match=r"X\[0, 1\] = 2 and X\[1, 0\] = 3"):
+        SymmetricNMF(1).fit(form([[1.0, 2], [3, 1]]))
+    with pytest.raises(ValueError, match="square"):
+        SymmetricNMF(1).fit(form(H))
