@@ -13,7 +13,6 @@ from skfilter.plot import plot_unmixing
 
 def draw_residuals(model):
     terms = ["total variation"] * bool(model.total_variation_)
-    terms += ["flat background"] * model.background
     terms = {f"0_{i}": name for i, name in enumerate(terms)} | {"1_0": "unit sum"}
     panels = {
         "move": {"0": "abundances", "1": "endmembers"},

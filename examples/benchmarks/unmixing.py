@@ -93,7 +93,9 @@ def against_proxmin(name, cube, abundances, repeats):
     cube, rank = cube / cube.max(), abundances.shape[2]
     purest = abundances.reshape(-1, rank).argmax(axis=0)
     places = np.transpose(np.unravel_index(purest, cube.shape[:2]))
-    model = HyperspectralUnmixer(rank, background=True, anchor=0, random_state=0)
+    model = HyperspectralUnmixer(
+        rank, background=True, anchor=0, tol=1e-5, random_state=0
+    )
 
     def ours():
         W = model.fit_transform(cube, reference_pixels=places).reshape(-1, rank)

@@ -177,7 +177,7 @@ def _stored(X: Any, weights: Any, only_stored: bool) -> tuple[Any, Any]:
         if is_sparse and (weights is not None or np.isnan(X.data).any()):
             require_memory(
                 8.0 * X.shape[0] * X.shape[1],
-                "Sparse X with NaN or dense weights, whose zeros all count as observed,",
+                "Sparse X with NaN or dense weights, whose zeros count as observed,",
                 "Pass sparse weights, which list the observed entries.",
             )
             X = X.toarray()

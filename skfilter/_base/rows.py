@@ -44,13 +44,16 @@ class RowQuadratics:
             self.grams + ridge * identity, self.linear + ridge * centre
         )
 
+    def holding_last(self, value: float) -> "RowQuadratics":
+        """Return the quadratics in the other components, with the last at `value`."""
+        linear = self.linear[:, :-1] - value * self.grams[:, :-1, -1]
+        return RowQuadratics(self.grams[:, :-1, :-1], linear)
+
     def with_last_held(
         self, solve: Callable[["RowQuadratics"], np.ndarray]
     ) -> np.ndarray:
         """Return what `solve` finds with the last component held at 1, and that 1."""
-        linear = self.linear[:, :-1] - self.grams[:, :-1, -1]
-        V = solve(RowQuadratics(self.grams[:, :-1, :-1], linear))
-        return np.asarray(np.c_[V, np.ones(len(V))])
+        return np.pad(solve(self.holding_last(1)), [(0, 0), (0, 1)], constant_values=1)
 
     def nonnegative_minimiser(self, start: np.ndarray | None = None) -> np.ndarray:
         """Return the exact one; a `start` only saves time."""

@@ -17,7 +17,7 @@ from .._base.progress import progress_bar, warn_unconverged
 from .._base.rows import RowQuadratics
 from .._base.sklearn_private import Interval
 from ..optimize import Result, Term
-from ._problem import Factorization, Settings, fold_in, residual_norm
+from ._problem import Factorization, Settings, fold_in
 
 
 class ProximalFactorization(
@@ -58,7 +58,7 @@ class ProximalFactorization(
         with progress_bar(type(self).__name__, self.max_iter, self.verbose) as show:
             settings = Settings(self.rho, self.tol, self.max_iter, show)
             W, H, result = problem.solve(W, H, settings)
-        self.reconstruction_err_ = residual_norm(problem.entries, W, H)
+        self.reconstruction_err_ = problem.residual_norm(W, H)
         self.n_components_, self._weight_unit = (
             self.n_components,
             problem.entries.weight_unit,

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._base.entries import Entries
 from .._base.rows import RowQuadratics
-from ..optimize import Result, Term, bsdmm
+from ..optimize import Iteration, Result, Term, bsdmm
 from ..optimize._bsdmm.engine import Prox
 from ._terms import Feasible, Rescaled
 
@@ -38,6 +38,7 @@ class Settings:
             start,
             terms,
             objective=objective,
+            rho=self.rho,
             adaptive=True,
             n_inner=n_inner,
             tol=self.tol,
@@ -46,23 +47,23 @@ class Settings:
             callback=self.callback,
         )
 
-    def model(
-        self, rows: RowQuadratics, start: np.ndarray, has_terms: bool
-    ) -> tuple[Prox, float]:
-        """Return the exact proximal operator of the loss and nonnegativity, and a step.
 
-        ADMM is fastest with a penalty near the geometric mean of the curvatures.
-        """
+def _model(
+    rows: RowQuadratics, start: np.ndarray, has_terms: bool
+) -> tuple[Prox, float]:
+    """Return the exact proximal operator of the loss and nonnegativity, and a step.
 
-        def prox(v: np.ndarray, step: float) -> np.ndarray:
-            nonlocal start
-            start = rows.plus(1 / step, v).nonnegative_minimiser(start)
-            return start
+    ADMM is fastest with a penalty near the geometric mean of the curvatures.
+    """
 
-        least, most = rows.curvatures[[0, -1]]
-        rho = min(max(self.rho, 1e-6), 1e3)  # from beyond, adapting takes too long
-        middle = most * max(least / most, 1e-4) ** 0.5
-        return prox, 1 / (rho * middle if has_terms else 1e-12 * most)
+    def prox(v: np.ndarray, step: float) -> np.ndarray:
+        nonlocal start
+        start = rows.plus(1 / step, v).nonnegative_minimiser(start)
+        return start
+
+    least, most = rows.curvatures[[0, -1]]
+    middle = most * max(least / most, 1e-4) ** 0.5
+    return prox, 1 / (middle if has_terms else 1e-12 * most)
 
 
 @dataclass(frozen=True)
@@ -70,27 +71,35 @@ class Factorization:
     """A problem in the user's units.
 
     An `anchor` adds half the squared distance of each component from its start, with a
-    weight relative to the curvature of the loss there.
+    weight relative to the curvature of the loss there. With `has_offset`, H has one
+    more row than W has columns, which is added to every row of the product.
     """
 
     entries: Entries
     terms: tuple[Sequence[Term], Sequence[Term]]
     anchor: float = 0.0
+    has_offset: bool = False
 
     def solve(
         self, W: np.ndarray, H: np.ndarray, settings: Settings
     ) -> tuple[np.ndarray, np.ndarray, Result]:
         """Return the factors, moved onto their constraints, and the engine's run."""
-        entries = self.entries
-        w_unit, h_unit = _units(entries, W, H)
-        start = [W / w_unit, H / h_unit]
+        entries, units = self.entries, _units(self.entries, W, H[: W.shape[1]])
+        # The offset is scaled like a component whose weights are all `level`.
+        level = 0.5 * _typical(W / units[0])
+        row_units = np.full((len(H), 1), units[1])
+        row_units[W.shape[1] :] = entries.unit * level
+        start = [W / units[0], H / row_units]
         terms = [
-            _rescaled(own, unit, entries)
-            for own, unit in zip(self.terms, (w_unit, h_unit), strict=True)
+            _rescaled(*pair, entries) for pair in zip(self.terms, units, strict=True)
         ]
-        centre, in_H = start[1].T, entries.quadratics(start[0], side=1)
-        pull = self.anchor * in_H.grams.mean(axis=0).diagonal()
 
+        def in_components(W: np.ndarray) -> RowQuadratics:
+            whole = np.c_[W, np.full(len(W), level)] if self.has_offset else W
+            return entries.quadratics(whole, side=1)
+
+        centre, in_H = start[1].T, in_components(start[0])
+        pull = self.anchor * in_H.grams.mean(axis=0).diagonal()
         momentum = _Momentum(start[1])
 
         def block(side: int, factors: list[np.ndarray]) -> tuple[Prox, float]:
@@ -98,37 +107,52 @@ class Factorization:
             W, H = factors
             if side == 0:
                 in_W = entries.quadratics(momentum.ahead_of(H).T)
-                return settings.model(in_W, W, bool(terms[0]))
-            in_H = entries.quadratics(W, side=1)
-            prox, step = settings.model(in_H.plus(pull, centre), H.T, bool(terms[1]))
+                in_W = in_W.holding_last(level) if self.has_offset else in_W
+                return _model(in_W, W, bool(terms[0]))
+            in_H = in_components(W)
+            prox, step = _model(in_H.plus(pull, centre), H.T, bool(terms[1]))
             return lambda v, step: prox(v.T, step).T, step
 
         def objective(factors: list[np.ndarray]) -> float:
             loss = entries.loss_at_zero + in_H.value(factors[1].T)
             return loss + float(np.sum(pull * (factors[1].T - centre) ** 2)) / 2
 
-        result = settings.solve(block, start, terms, objective)
-        W, H = (
-            Feasible(own, x.shape).nearest(unit * x)
-            for own, x, unit in zip(self.terms, result.x, (w_unit, h_unit), strict=True)
-        )
+        def watch(iteration: Iteration) -> Any:
+            momentum.see(iteration.lagrangian)
+            return settings.callback(iteration)
+
+        result = replace(settings, callback=watch).solve(block, start, terms, objective)
+        W = Feasible(self.terms[0], W.shape).nearest(units[0] * result.x[0])
+        H = Feasible(self.terms[1], H.shape).nearest(row_units * result.x[1])
         return W, H, _in_users_units(result, entries)
+
+    def residual_norm(self, W: np.ndarray, H: np.ndarray) -> float:
+        """Return the weighted norm of the residual, to about eight digits of X's."""
+        entries = self.entries
+        W = np.c_[W, np.ones(len(W))] if self.has_offset else W
+        sizes = H.max(axis=1) + ~H.any(axis=1)
+        loss = entries.quadratics(H.T / sizes).value(W * (sizes / entries.unit))
+        return entries.error(entries.loss_at_zero + loss)
 
 
 class _Momentum:
-    """Extrapolates H for W's step, and starts anew whenever H turns back.
+    """Extrapolates H for W's step, and slows whenever H turns back or L rises.
 
     Alternating steps crawl along the valley of factors with nearly the same product.
     """
 
     def __init__(self, H: np.ndarray) -> None:
-        self.last, self.ahead, self.age = H, H, 0
+        self.last, self.ahead, self.age, self.value = H, H, 0, np.inf
 
     def ahead_of(self, H: np.ndarray) -> np.ndarray:
         move = H - self.last
         self.age = self.age + 1 if np.vdot(H - self.ahead, move) > 0 else 0
         self.last, self.ahead = H, np.maximum(H + self.age / (self.age + 3) * move, 0)
         return self.ahead
+
+    def see(self, lagrangian: float) -> None:
+        self.age = self.age // 4 if lagrangian > self.value else self.age
+        self.value = lagrangian
 
 
 def fold_in(
@@ -146,16 +170,9 @@ def fold_in(
     rows = RowQuadratics(rows.grams * size**2, rows.linear * size)
     scaled = _rescaled(terms, w_unit * size, entries)
     result = settings.solve(
-        lambda side, x: settings.model(rows, x[0], True), [W / size], [scaled], None
+        lambda side, x: _model(rows, x[0], True), [W / size], [scaled], None
     )
     return size * Feasible(scaled, W.shape).nearest(result.x[0]), result
-
-
-def residual_norm(entries: Entries, W: np.ndarray, H: np.ndarray) -> float:
-    """Return the weighted norm of ``X - WH``, to about eight digits of X's."""
-    w_unit, h_unit = _units(entries, W, H)
-    rows = entries.quadratics(H.T / h_unit)
-    return entries.error(entries.loss_at_zero + rows.value(W / w_unit))
 
 
 def _typical(factor: np.ndarray) -> float:

@@ -14,7 +14,7 @@ from .._base.rows import RowQuadratics
 from .._base.sklearn_private import Interval, StrOptions
 from .._base.threads import borrowed_threads
 from .._base.validation import check_factor, combine_components, fit_method
-from ..optimize import Fixed, Flat, Subset, SumToOne, Term, TotalVariation
+from ..optimize import Fixed, Subset, SumToOne, Term, TotalVariation
 from . import _endmembers
 from ._cube import Scene, read_scene, unfolded
 from ._estimator import ProximalFactorization
@@ -153,36 +153,30 @@ class HyperspectralUnmixer(ProximalFactorization):
         random = check_random_state(self.random_state)
         sample = _endmembers.sample_pixels(entries, random)
         H = self._start(scene, entries, sample, reference_pixels, random)
-        misfit = _endmembers.misfit(sample, len(H))
-        is_auto = isinstance(self.anchor, str)
-        self.anchor_ = float(
-            max(misfit.structure, _LEAST_ANCHOR) if is_auto else self.anchor
-        )
+        self.start_components_ = H[:rank].astype(scene.dtype)
+        misfit, is_auto = _endmembers.misfit(sample, len(H)), self.anchor == "auto"
+        anchor = float(max(misfit.structure, _LEAST_ANCHOR) if is_auto else self.anchor)
         rows = entries.quadratics(H.T)
-        suited = _suited_weight(rows, scene.grid, misfit.size, rank)
-        self.total_variation_ = (
-            self.total_variation * suited * entries.unit * entries.weight_unit
-        )
+        rows = rows.holding_last(1) if self.background else rows
+        weight = _suited_weight(rows, scene.grid, misfit.size) * entries.weight_unit
+        self.total_variation_ = self.total_variation * weight * entries.unit
+        self.anchor_, on_W = anchor, self._smoothing(scene)
 
-        flat: list[Term] = [Subset(Flat(axis=0), [rank], axis=1)] * bool(
-            self.background
-        )
-        on_H: list[Term] = [SumToOne()]
         W = rows.nonnegative_minimiser() * entries.unit
+        H[rank:] *= entries.unit
+        on_H: list[Term] = [Subset(SumToOne(), range(rank))]
         # A band that was never seen must not soak up the unit sum.
         is_seen = entries.quadratics(np.ones((len(W), 1)), 1).grams[:, 0, 0] > 0
         on_H += [] if is_seen.all() else [Fixed(np.where(is_seen, np.nan, 0))]
-        self.start_components_ = H[:rank].astype(scene.dtype)
-        anchor, smoothing = self.anchor_, self._smoothing(scene)
-        if is_auto and smoothing:
+        problem = partial(Factorization, entries, has_offset=self.background)
+        if is_auto and on_W:
             # Left free, total variation shears the endmembers to flatten the maps.
-            W, H = self._solve(Factorization(entries, (flat, on_H), anchor), W, H)
+            W, H = self._solve(problem(([], on_H), anchor), W, H)
             anchor = max(anchor, 1.0)
-        problem = Factorization(entries, (smoothing + flat, on_H), anchor)
-        W, H = self._solve(problem, W, H)
+        W, H = self._solve(problem((on_W, on_H), anchor), W, H)
         self.components_ = H[:rank].astype(scene.dtype)
-        self.background_ = (W[0, rank:] @ H[rank:]).astype(scene.dtype)
-        self.brightness_ = _brightness(W[:, :rank] / entries.unit) * entries.unit
+        self.background_ = H[rank:].sum(axis=0).astype(scene.dtype)
+        self.brightness_ = _brightness(W / entries.unit) * entries.unit
         directions = H[:rank] / np.linalg.norm(H[:rank], axis=1, keepdims=True)
         if np.triu(directions @ directions.T, 1).max() > _TWINS:
             warnings.warn(
@@ -236,7 +230,7 @@ class HyperspectralUnmixer(ProximalFactorization):
         places: Any,
         random: Any,
     ) -> np.ndarray:
-        """Return unit-sum spectra; the background's, the bands' minima, is last."""
+        """Return unit-sum spectra, and then any background: the bands' minima."""
         shape = self.n_components, sample.shape[1]
         floor = np.maximum(sample.min(axis=0), 0) * self.background
         if not isinstance(self.init, str):
@@ -248,8 +242,8 @@ class HyperspectralUnmixer(ProximalFactorization):
             H = scene.spectra_at(places, shape[0]) / entries.unit - floor
         else:
             H = _endmembers.purest(sample - floor, shape[0], random)
-        H = np.vstack([H, floor]) if self.background else H
-        return _endmembers.distinct(H, sample)
+        H = _endmembers.distinct(H, sample - floor)
+        return np.vstack([H, floor]) if self.background else H
 
     def _smoothing(self, scene: Scene) -> list[Term]:
         if not (scene.grid and self.total_variation_):
@@ -279,9 +273,7 @@ class HyperspectralUnmixer(ProximalFactorization):
         return W.astype(scene.dtype, copy=False).reshape(*(scene.grid or [len(W)]), -1)
 
 
-def _suited_weight(
-    rows: RowQuadratics, grid: tuple[int, ...], noise: float, rank: int
-) -> float:
+def _suited_weight(rows: RowQuadratics, grid: tuple[int, ...], noise: float) -> float:
     """Return the weight of a Laplace prior on the differences of the abundances.
 
     Its scale is what their mean square has beyond the noise. Where that is little, the
@@ -290,8 +282,8 @@ def _suited_weight(
     if not (grid and noise and max(grid) > 1):
         return 0.0
     inverse = np.linalg.pinv(rows.grams.mean(axis=0), 1e-8)
-    variance = noise**2 * inverse.diagonal()[:rank].mean()
-    W = (rows.linear @ inverse[:, :rank]).reshape(*grid, rank)
+    variance = noise**2 * inverse.diagonal().mean()
+    W = (rows.linear @ inverse).reshape(*grid, -1)
     squares = np.concatenate([np.diff(W, axis=axis).ravel() for axis in (0, 1)]) ** 2
     return float(noise**2 / max(squares.mean() - 2 * variance, variance) ** 0.5)
 

@@ -57,7 +57,7 @@ def test_the_papers_linearised_algorithm_reaches_the_same_error():
         return misfit @ misfit / 2, misfit
 
     stored_zeros = sparse.csr_array(np.ones((30, 30))) * 0.0
-    options = {"constraint": None, "factor_set": "nonnegative", "growth": 1, "rho": 20}
+    options = {"constraint": None, "factor_set": "nonnegative", "growth": 1, "rho": 100}
     result = matrix_admm(stored_zeros, H.T[:30] + 0.2, loss=loss, tol=1e-5, **options)
     model = SymmetricNMF(3, random_state=0).fit(X)
     assert model.reconstruction_err_**2 / 2 == pytest.approx(result.objective, rel=1e-3)

@@ -17,7 +17,9 @@ Prox = Callable[[np.ndarray, float], np.ndarray]
 BlockModel = Callable[[int, list[np.ndarray]], tuple[Prox, float]]
 
 # A step is changed when one residual lags this far behind the other, and only so often.
-_IMBALANCE, _MOST_CHANGES = 5.0, 60
+_IMBALANCE, _MOST_CHANGES = 5.0, 100
+_STRETCHES = 1e-6, 1e6
+_PATIENCE = 30
 
 
 def bsdmm(
@@ -26,6 +28,7 @@ def bsdmm(
     terms: Sequence[Sequence[Term]],
     *,
     objective: Callable[[list[np.ndarray]], float] | None = None,
+    rho: float = 1.0,
     beta: float | None = None,
     adaptive: bool = False,
     n_inner: int | Sequence[int] = 1,
@@ -50,6 +53,8 @@ def bsdmm(
         A list, which may be empty, for each block.
     objective : callable, optional
         ``objective(xs)`` returns f, which is only recorded.
+    rho : float, default=1.0
+        Divides mu, and so multiplies the penalty weights, where a block has terms.
     beta : float, optional
         Each term's penalty weight is ``1 / (beta * mu * |L|^2)``. The default, the
         number of terms on the block, is always safe; 1 is the boldest.
@@ -79,7 +84,7 @@ def bsdmm(
     Optimization and Engineering, 2018.
     """
     counts = np.ravel(n_inner).tolist() * (len(x0) if np.ndim(n_inner) == 0 else 1)
-    check_settings(1.0, tol, None, max_iter=max_iter, n_inner=min(counts, default=0))
+    check_settings(rho, tol, None, max_iter=max_iter, n_inner=min(counts, default=0))
     if not len(x0) == len(terms) == len(counts):
         raise ValueError(
             f"terms and n_inner need an entry for each of {len(x0)} blocks."
@@ -88,12 +93,12 @@ def bsdmm(
         raise ValueError(f"Need atol >= 0 and beta >= 1, got {atol} and {beta}.")
     tol = max(tol, 1e-150)
     blocks = [
-        _Block(x, own, beta, count, atol / tol)
+        _Block(x, own, rho, beta, count, atol / tol)
         for x, own, count in zip(x0, terms, counts, strict=True)
     ]
     log: dict[str, list[float]] = defaultdict(list)
     result = run(
-        _steps(block, blocks, objective, adaptive, log), tol, max_iter, callback
+        _steps(block, blocks, objective, adaptive, tol, log), tol, max_iter, callback
     )
     details = {name: np.array(column[: result.n_iter]) for name, column in log.items()}
     return replace(result, history=result.history | details)
@@ -134,6 +139,7 @@ def _steps(
     blocks: list["_Block"],
     objective: Callable[[list[np.ndarray]], float] | None,
     adaptive: bool,
+    tol: float,
     log: dict[str, list[float]],
 ) -> Iterator[Step]:
     while True:
@@ -148,7 +154,8 @@ def _steps(
                 etas.append(primal)
                 omegas.append(dual)
             if adaptive and residuals:
-                block.balance(*np.max(residuals, axis=0))
+                primal, dual = np.max(residuals, axis=0)
+                block.balance(primal, dual, tol if len(blocks) > 1 else math.inf)
         xs, splits = [b.x for b in blocks], [s for b in blocks for s in b.splits]
         value = sum((s.term.value(s.image) for s in splits), 0.0)
         value += objective(xs) if objective else 0.0
@@ -167,7 +174,13 @@ class _Block:
     """One argument of f, and its terms."""
 
     def __init__(
-        self, x: Any, terms: Sequence[Term], beta: Any, n_inner: int, floor: float
+        self,
+        x: Any,
+        terms: Sequence[Term],
+        rho: float,
+        beta: Any,
+        n_inner: int,
+        floor: float,
     ) -> None:
         self.x = np.array(x, float, ndmin=1)
         if not (self.x.size and np.isfinite(self.x).all()):
@@ -175,7 +188,9 @@ class _Block:
         self.splits = [_Split(term, self.x) for term in terms]
         self.beta, self.n_inner = beta or len(terms), n_inner
         self.floor = floor * self.x.size**0.5 + 1e-300
-        self.stretch, self.n_changes = 1.0, 0
+        self.stretch = float(np.clip(1 / rho, *_STRETCHES)) if terms else 1.0
+        self.longest, self.least_primal, self.pace = _STRETCHES[1], math.inf, 0.0
+        self.n_changes = self.n_stalled = 0
 
     def update(self, prox: Prox, mu: float) -> tuple[float, list[tuple[float, float]]]:
         """Run lines 8 to 13. Return the move, and each term's residuals."""
@@ -185,7 +200,7 @@ class _Block:
         for split in self.splits:
             split.reweigh(1 / (self.beta * mu * split.L.squared_norm))
         for _ in range(self.n_inner):
-            v = self.x
+            v = last = self.x
             for split in self.splits:
                 v = v - mu * split.weight * split.L.adjoint(split.gap + split.u)
             self.x = np.asarray(prox(v, mu))
@@ -193,17 +208,26 @@ class _Block:
                 raise ValueError(f"prox must return shape {before.shape}, as it got.")
             for split in self.splits:
                 split.follow(self.x)
-        move = _norm(self.x - before) / (_norm(self.x) + self.floor)
-        return move, [split.residuals(mu, self.floor) for split in self.splits]
+        # A shortened step must not pass for convergence.
+        shortening, size = min(self.stretch, 1.0), _norm(self.x) + self.floor
+        self.pace = _norm(self.x - last) / size / shortening
+        move = max(_norm(self.x - before) / size, self.pace)
+        return move, [s.residuals(mu / shortening, self.floor) for s in self.splits]
 
-    def balance(self, primal: float, dual: float) -> None:
+    def balance(self, primal: float, dual: float, tol: float) -> None:
         """Shorten the step if the primal residual lags, and lengthen it if the dual."""
-        if self.n_changes < _MOST_CHANGES and min(primal, dual) * _IMBALANCE < max(
-            primal, dual
-        ):
-            self.stretch *= 0.5 if primal > dual else 2.0
-            self.stretch = min(max(self.stretch, 1e-9), 1e6)
+        least, most = sorted([primal, max(dual, self.pace)])
+        if self.n_changes < _MOST_CHANGES and most > _IMBALANCE * least:
+            self.stretch *= 0.5 if most == primal else 2.0
             self.n_changes += 1
+        # A nonconvex f makes too weak a penalty cycle, which shows as a stalled gap.
+        self.n_stalled += 1
+        if primal <= max(self.least_primal, tol):
+            self.least_primal, self.n_stalled = 0.9 * primal, 0
+        elif self.n_stalled >= _PATIENCE:
+            self.longest, self.n_stalled = self.stretch / 2, 0
+            self.least_primal = primal
+        self.stretch = max(min(self.stretch, self.longest), _STRETCHES[0])
 
 
 class _Split:
