@@ -37,6 +37,9 @@ def run(tmp_path, monkeypatch, capsys):
         (["unmix.py", "--background"], "Mean shares", "unmixing_residuals.png"),
         (["constraints.py"], "smooth__strength", "constraints.png"),
         (["one_factor.py"], "of the digits", "one_factor.png"),
+        (["electrons.py", "12"], "Energy 49.16525", "electrons.png"),
+        (["power_flow.py"], "first-order point", "power_flow.png"),
+        (["own_blocks.py"], "first-order point", "own_blocks.png"),
     ],
 )
 def test_examples_print_and_draw(run, command, printed, picture):

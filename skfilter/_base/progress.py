@@ -39,7 +39,9 @@ def warn_unconverged(
     remedy: str | None = None,
 ) -> None:
     """Say why a fit stopped short, how far off it is, and what to change."""
-    if outcome is not Outcome.ITERATION_LIMIT:
+    if outcome is Outcome.STALLED:
+        remedy = "Fix the components' scale, as Simplex does, or lower n_components."
+    elif outcome is not Outcome.ITERATION_LIMIT:
         remedy = "Raise rho, or use the default solver."
     remedy = remedy or "Raise max_iter or tol."
     warnings.warn(

@@ -17,6 +17,7 @@ from ._bsdmm.penalties import L1, L2, Group, Smooth, TotalVariation
 from ._bsdmm.term import Composed, Subset, Term
 from ._filter import Filter
 from ._filter_admm import filter_admm
+from ._nlp.interface import minimize, scipy_method
 from ._problem import SplitProblem
 from ._result import Iteration, Outcome, Result
 from ._sdp.bound import DualBound, dual_bound
@@ -63,7 +64,9 @@ __all__ = [
     "filter_admm",
     "low_rank_admm",
     "matrix_admm",
+    "minimize",
     "round_hyperplanes",
+    "scipy_method",
     "sdmm",
     "vector_admm",
 ]

@@ -14,8 +14,10 @@ class Outcome(Enum):
     INFEASIBLE = "the violation has a local minimum above the tolerance"
     ITERATION_LIMIT = "the iteration limit was reached"
     STOPPED_BY_CALLBACK = "the callback asked to stop"
-    DIVERGED = "the iterates overflowed"
+    DIVERGED = "the iterates ran away"
     RESTORATION_FAILED = "the violation could be neither lowered nor shown minimal"
+    UNBOUNDED = "the objective falls without limit on feasible points"
+    STALLED = "no step makes progress"
 
 
 @dataclass(frozen=True)

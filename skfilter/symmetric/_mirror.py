@@ -72,5 +72,6 @@ def _worst(values: np.ndarray, across: np.ndarray, size: float) -> Any:
 def _refuse(X: Any, i: Any, j: Any) -> None:
     raise ValueError(
         f"X must be symmetric, but X[{i}, {j}] = {X[i, j]:g} and X[{j}, {i}] = "
-        f"{X[j, i]:g}. Pass (X + X.T) / 2."
+        f"{X[j, i]:g}. Pass X + X.T if each edge is listed once, or "
+        "(X + X.T) / 2 to average."
     )

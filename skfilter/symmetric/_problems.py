@@ -18,20 +18,25 @@ _GRADIENT_STEPS = 8
 
 
 class SymmetricFit(FactoredProblem):
-    """Half the squared error of ``XY'`` on the observed entries; Y >= 0 by default."""
+    """Half the squared error of ``XY'`` on the observed entries, plus a ridge."""
 
-    def __init__(self, entries: Entries, is_signed: bool = False) -> None:
-        self.entries, self.is_signed = entries, is_signed
+    def __init__(
+        self, entries: Entries, ridge: float = 0.0, is_signed: bool = False
+    ) -> None:
+        self.entries, self.ridge, self.is_signed = entries, ridge, is_signed
+        self.negligible = 1e-3 * entries.loss_at_zero
 
     def step_y(self, X: np.ndarray, pull: np.ndarray, rho: float) -> np.ndarray:
-        rows = self.entries.quadratics(X)
+        rows = self.entries.quadratics(X).plus(self.ridge, 0 * X)
         whole = _penalised(rows, _metric(rows), X, pull, rho)
         return whole.minimiser() if self.is_signed else whole.nonnegative_minimiser(X)
 
     def step_x(self, Y: np.ndarray, pull: np.ndarray, rho: float) -> FreeStep:
-        metric = _metric(rows := self.entries.quadratics(Y))
+        metric = _metric(rows := self.entries.quadratics(Y).plus(self.ridge, 0 * Y))
         X = _penalised(rows, metric, Y, pull, rho).minimiser()
-        loss = self.entries.loss_at_zero + rows.value(Y)
+        loss = (
+            self.entries.loss_at_zero + rows.value(Y) + self.ridge * np.vdot(Y, Y) / 2
+        )
         return FreeStep(X, rho * metric.times(X - Y), loss)
 
 
@@ -44,6 +49,7 @@ class ProjectiveFit(FactoredProblem):
 
     def __init__(self, A: Scatter, values: np.ndarray, vectors: np.ndarray) -> None:
         self.A, self.values, self.vectors = A, np.maximum(values, 0), vectors
+        self.negligible = 1e-7
 
     def step_y(self, X: np.ndarray, pull: np.ndarray, rho: float) -> np.ndarray:
         metric = _metric(rows := self._in_y(X), _PROJECTIVE_METRIC)

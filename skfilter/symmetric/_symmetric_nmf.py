@@ -1,6 +1,7 @@
 """Nonnegative factorization of a symmetric matrix with gaps."""
 
 import warnings
+from numbers import Real
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -9,7 +10,7 @@ from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
 from .._base.entries import Entries
-from .._base.sklearn_private import StrOptions
+from .._base.sklearn_private import Interval, StrOptions
 from .._base.threads import borrowed_threads
 from .._base.validation import combine_components, fit_method, validate_gappy
 from ..optimize import factored_admm
@@ -19,6 +20,7 @@ from ._problems import SymmetricFit
 from ._spectral import leading_pairs, nonnegative_rotation
 
 _SIGNED_ITERATIONS = 15
+_RIDGE = 0.5
 
 
 class SymmetricNMF(OneFactorEstimator):
@@ -34,6 +36,9 @@ class SymmetricNMF(OneFactorEstimator):
     n_components : int, default=2
     unstored : {"missing", "zero"}, default="missing"
         What an entry that a sparse X does not store is. For a graph, say "zero".
+    alpha : float, default=1.0
+        The ridge on H, relative to one that suits the misfit and the gaps. It keeps
+        unknown entries from running wild, and vanishes on complete or exact data.
     rho : float, default=1.0
         The first weight of the splitting's penalty, relative to the loss. It adapts.
     tol : float, default=1e-4
@@ -71,6 +76,7 @@ class SymmetricNMF(OneFactorEstimator):
     _parameter_constraints: ClassVar[dict[str, Any]] = (
         OneFactorEstimator._parameter_constraints
         | {"unstored": [StrOptions({"missing", "zero"})]}
+        | {"alpha": [Interval(Real, 0, None, closed="left")]}
     )
 
     def __init__(
@@ -78,6 +84,7 @@ class SymmetricNMF(OneFactorEstimator):
         n_components: int = 2,
         *,
         unstored: str = "missing",
+        alpha: float = 1.0,
         rho: float = 1.0,
         tol: float = 1e-4,
         max_iter: int = 3000,
@@ -87,6 +94,7 @@ class SymmetricNMF(OneFactorEstimator):
     ) -> None:
         self.n_components = n_components
         self.unstored = unstored
+        self.alpha = alpha
         self.rho = rho
         self.tol = tol
         self.max_iter = max_iter
@@ -144,11 +152,15 @@ class SymmetricNMF(OneFactorEstimator):
                 stacklevel=2,
             )
         random = check_random_state(self.random_state)
-        start = _start(entries, rank, random)
-        result = self._best_run(SymmetricFit(entries), start, random)
+        start, noise = _start(entries, rank, random)
+        ridge = self.alpha * noise
+        result = self._best_run(SymmetricFit(entries, ridge), start, random)
+        self._ridge = ridge * entries.unit
         H = result.x.T[np.argsort(-np.linalg.norm(result.x, axis=0), kind="stable")]
         self.components_ = (H * entries.unit**0.5).astype(X.dtype)
-        self.reconstruction_err_ = entries.error(result.objective)
+        self.reconstruction_err_ = entries.error(
+            result.objective - ridge * np.vdot(H, H)
+        )
         self._record(result, entries.unit)
         factors = self._fold_in(entries, X.dtype)
         self.labels_ = factors.argmax(axis=1)
@@ -164,16 +176,27 @@ class SymmetricNMF(OneFactorEstimator):
     def _fold_in(self, entries: Entries, dtype: Any) -> np.ndarray:
         unit = float(self.components_.max()) or 1.0
         rows = entries.quadratics(self.components_.T.astype(float) / unit)
+        rows = rows.plus(self._ridge / unit / unit, 0 * rows.linear)
         return (rows.nonnegative_minimiser() * (entries.unit / unit)).astype(dtype)
 
 
-def _start(entries: Entries, rank: int, random: Any) -> np.ndarray:
-    """Fit with either sign, which is quick, and rotate, which needs no pass over X."""
+def _start(entries: Entries, rank: int, random: Any) -> tuple[np.ndarray, float]:
+    """Return a start, and a ridge that suits its residual and the gaps.
+
+    A fit with either sign is quick, and rotating it needs no pass over X.
+    """
     n = entries.shape[0]
     values, vectors = leading_pairs(entries.times, n, rank, random)
     values = np.maximum(values, 1e-3 * max(values[0], 0)) * n * n / entries.n_observed
     signed = vectors * values**0.5
+    ridge = 0.0
     if not entries.is_complete:  # the gaps blur the eigenvectors
         problem = SymmetricFit(entries, is_signed=True)
-        signed = factored_admm(problem, signed, tol=1e-3, max_iter=_SIGNED_ITERATIONS).x
-    return nonnegative_rotation(signed, rank, random)
+        result = factored_admm(problem, signed, tol=1e-3, max_iter=_SIGNED_ITERATIONS)
+        # A share of the spectral norm that the residual would have, were it noise.
+        loss, gaps = (
+            max(result.history["objective"].min(), 0),
+            1 - entries.n_observed / n**2,
+        )
+        signed, ridge = result.x, _RIDGE * (2 * loss / n * gaps) ** 0.5
+    return nonnegative_rotation(signed, rank, random), ridge

@@ -1,7 +1,10 @@
 """Nonnegative factorization with a list of constraints on each factor."""
 
+import itertools
 import warnings
+from collections.abc import Iterator
 from dataclasses import fields, is_dataclass, replace
+from functools import reduce
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -112,8 +115,8 @@ class ConstrainedNMF(ProximalFactorization):
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """Return the parameters; with `deep`, the constraints' fields too."""
         found = dict(super().get_params(deep))
-        for key, (name, index, field) in self._fields().items() if deep else ():
-            found[key] = getattr(getattr(self, name)[index], field)
+        for key, (name, index, *path) in self._fields().items() if deep else ():
+            found[key] = reduce(getattr, path, getattr(self, name)[index])
         return found
 
     def set_params(self, **params: Any) -> Self:
@@ -124,9 +127,9 @@ class ConstrainedNMF(ProximalFactorization):
         if unknown := nested.keys() - places.keys():
             raise ValueError(f"{sorted(unknown)} are not among {sorted(places)}.")
         for key, value in nested.items():
-            name, index, field = places[key]
+            name, index, *path = places[key]
             terms = list(getattr(self, name))
-            terms[index] = replace(terms[index], **{field: value})
+            terms[index] = _replaced(terms[index], path, value)
             setattr(self, name, terms)
         return self
 
@@ -205,8 +208,8 @@ class ConstrainedNMF(ProximalFactorization):
         tags.input_tags.sparse = True
         return tags
 
-    def _fields(self) -> dict[str, tuple[str, int, str]]:
-        """Return the list, position and field that each nested name stands for."""
+    def _fields(self) -> dict[str, tuple[Any, ...]]:
+        """Return the list, position and fields that each nested name stands for."""
         found = {}
         for name in _LISTS:
             terms = getattr(self, name)
@@ -214,13 +217,8 @@ class ConstrainedNMF(ProximalFactorization):
             kinds = [type(term).__name__.lower() for term in terms]
             for index, (term, kind) in enumerate(zip(terms, kinds, strict=True)):
                 labels = [str(index)] + [kind] * (kinds.count(kind) == 1)
-                for field in fields(term) if is_dataclass(term) else ():
-                    for label in labels:
-                        found[f"{name}__{label}__{field.name}"] = (
-                            name,
-                            index,
-                            field.name,
-                        )
+                for label, path in itertools.product(labels, _paths(term)):
+                    found["__".join([name, label, *path])] = name, index, *path
         return found
 
     def _start(self, X: Any, entry_weight: Any) -> np.ndarray:
@@ -257,3 +255,18 @@ class ConstrainedNMF(ProximalFactorization):
                 stacklevel=3,
             )
         return violation
+
+
+def _paths(term: Any) -> Iterator[tuple[str, ...]]:
+    if not (isinstance(term, Term) and is_dataclass(term)):
+        return
+    for field in fields(term):
+        yield (field.name,)
+        for rest in _paths(getattr(term, field.name)):
+            yield field.name, *rest
+
+
+def _replaced(term: Any, path: list[str], value: Any) -> Any:
+    first, *rest = path
+    value = _replaced(getattr(term, first), rest, value) if rest else value
+    return replace(term, **{first: value})

@@ -14,6 +14,9 @@ _MOST_PIXELS = 10_000
 _CLUSTERS_PER_COMPONENT = 6, 12
 # The share of the pixels that an endmember dominates which is averaged, and how often.
 _PUREST, _ROUNDS = 0.2, 6
+# Entries this much lighter than the mean, and pixels this much brighter than nearly all
+# others, have no say in the start.
+_LIGHT, _HOT = 0.03, 3.0
 _TWINS = 1 - 1e-8  # as a cosine
 
 
@@ -29,7 +32,7 @@ def sample_pixels(entries: Entries, random: np.random.RandomState) -> np.ndarray
     rows = np.sort(random.permutation(entries.shape[0])[:_MOST_PIXELS])
     pixels = np.asarray(entries.X[rows], float) / entries.unit
     if entries.weights is not None:
-        pixels[~(entries.weights[rows] > 0)] = np.nan
+        pixels[~(entries.weights[rows] > _LIGHT * entries.weight_unit)] = np.nan
     is_known = ~np.isnan(pixels)
     pixels[~is_known] = 0
     is_used = pixels.any(axis=1)
@@ -57,6 +60,8 @@ def purest(pixels: np.ndarray, rank: int, random: np.random.RandomState) -> np.n
     Shade moves a pixel toward zero, so only its direction should count; but a dark
     material's direction is mostly noise. So corners are sought in both geometries.
     """
+    peaks = abs(pixels).max(axis=1)
+    pixels = pixels[peaks <= _HOT * np.quantile(peaks, 0.99, method="higher")]
     centred = pixels - pixels.mean(axis=0)
     by_direction = _unit_rows(_scores(pixels, rank))
     by_place = _scores(centred, rank - 1)

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._base.entries import Entries
 from .._base.rows import RowQuadratics
-from ..optimize import Iteration, Result, Term, bsdmm
+from ..optimize import Iteration, Outcome, Result, Term, bsdmm
 from ..optimize._bsdmm.engine import Prox
 from ._terms import Feasible, Rescaled
 
@@ -63,7 +63,8 @@ def _model(
 
     least, most = rows.curvatures[[0, -1]]
     middle = most * max(least / most, 1e-4) ** 0.5
-    return prox, 1 / (middle if has_terms else 1e-12 * most)
+    # The floor keeps the terms in force while the other factor is near zero.
+    return prox, 1 / (max(middle, 0.3) if has_terms else 1e-12 * most)
 
 
 @dataclass(frozen=True)
@@ -124,6 +125,13 @@ class Factorization:
         result = replace(settings, callback=watch).solve(block, start, terms, objective)
         W = Feasible(self.terms[0], W.shape).nearest(units[0] * result.x[0])
         H = Feasible(self.terms[1], H.shape).nearest(row_units * result.x[1])
+        # A component can shrink out of the residuals' sight, and so evade its terms.
+        before = self.residual_norm(units[0] * result.x[0], row_units * result.x[1])
+        harm = (self.residual_norm(W, H) - before) / (
+            entries.error(entries.loss_at_zero) or 1
+        )
+        if result.success and harm > 3 * settings.tol + 1e-7:
+            result = replace(result, outcome=Outcome.STALLED, eta=harm)
         return W, H, _in_users_units(result, entries)
 
     def residual_norm(self, W: np.ndarray, H: np.ndarray) -> float:

@@ -4,6 +4,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
+from sklearn.datasets import load_digits, load_wine
+from sklearn.metrics.pairwise import rbf_kernel
 from sklearn.model_selection import GridSearchCV
 
 from skfilter import SymmetricNMF
@@ -41,7 +43,7 @@ def test_a_fit_is_a_first_order_point(seed, rank):
     rng = np.random.default_rng(seed)
     X = rng.normal(0.5, 1, (25, 25))
     X[rng.random(X.shape) < 0.1] = np.nan
-    model = SymmetricNMF(rank, tol=1e-7, random_state=seed).fit(X := X + X.T)
+    model = SymmetricNMF(rank, alpha=0, tol=1e-6, random_state=seed).fit(X := X + X.T)
     found = model.components_
     residual = np.nan_to_num(found.T @ found - X)
     assert abs(np.minimum(found, found @ residual)).max() < 1e-3
@@ -89,3 +91,18 @@ def test_asymmetry_is_named(form):
         SymmetricNMF(1).fit(form([[1.0, 2], [3, 1]]))
     with pytest.raises(ValueError, match="square"):
         SymmetricNMF(1).fit(form(H))
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+def test_random_starts_survive_a_badly_scaled_matrix():
+    gram = load_wine().data.T @ load_wine().data
+    for seed in range(3):
+        model = SymmetricNMF(5, n_init=5, max_iter=60, random_state=seed).fit(gram)
+        assert model.reconstruction_err_ < 1e-3 * np.linalg.norm(gram)
+
+
+def test_few_known_entries_do_not_complete_wildly():
+    kernel = rbf_kernel(load_digits().data[:400], gamma=1e-3)
+    seen = np.triu(np.random.default_rng(0).random(kernel.shape) < 0.1, 1)
+    H = SymmetricNMF(10, random_state=0).fit(np.where(seen, kernel, np.nan)).components_
+    assert np.linalg.norm(H.T @ H - kernel) < 0.5 * np.linalg.norm(kernel)

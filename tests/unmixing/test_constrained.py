@@ -7,6 +7,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from sklearn.base import clone
+from sklearn.datasets import load_digits
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import GridSearchCV
 
 from skfilter import ConstrainedNMF, FilterNMF
@@ -120,3 +122,21 @@ def test_users_may_add_a_constraint():
     assert not fit.components_[:, -2:].any() and fit.components_[:, -3].any()
     with pytest.raises(ValueError, match="must be an instance"):
         model([so.L1]).fit(X)
+
+
+def test_a_strong_penalty_does_not_collapse_the_fit():
+    digits = load_digits().data[:200]
+    fit = ConstrainedNMF(5, constraints_W=[so.L2(30)], random_state=0).fit(digits)
+    assert fit.history_["objective"][-1] < 0.95 * np.sum(digits**2) / 2
+
+
+def test_a_component_that_evades_its_constraint_is_reported():
+    fit = ConstrainedNMF(5, constraints_H=[so.Monotone()], random_state=0)
+    with pytest.warns(ConvergenceWarning):
+        assert not fit.set_params(max_iter=300).fit(load_digits().data[:200]).converged_
+
+
+def test_a_wrapped_strength_can_be_set():
+    fit = model([so.Subset(so.L1(), [0], axis=1)])
+    fit.set_params(constraints_W__subset__term__strength=3)
+    assert fit.constraints_W == [so.Subset(so.L1(3), [0], axis=1)]

@@ -85,3 +85,12 @@ def test_twin_endmembers_are_reseeded_or_reported():
 def test_a_search_finds_the_number_of_materials():
     search = GridSearchCV(model(), {"n_components": [2, 3, 9]}, cv=2)
     assert search.fit(CUBE.reshape(-1, 40)[::5]).best_index_ == 1
+
+
+def test_a_hot_entry_and_lightly_weighted_bands_do_not_mislead():
+    hot, noisy = CUBE.copy(), CUBE.copy()
+    hot[3, 3, 7] = 30 * CUBE.max()
+    assert spectral_angle(SCENE.endmembers, model().fit(hot).start_components_) < 0.03
+    noisy[..., :5] += np.random.default_rng(0).normal(0, 2, (40, 50, 5))
+    fit = model().fit(noisy, entry_weight=np.where(np.arange(40) < 5, 1e-4, 1))
+    assert spectral_angle(SCENE.endmembers[:, 5:], fit.components_[:, 5:]) < 0.03

@@ -14,7 +14,7 @@ from .operator import checked_factor
 
 _LARGEST_MOVE = 4.0
 _RHO_RANGE = 1e-6, 1e6
-_RHO_GROWTH = 1.5
+_RHO_GROWTH, _MOST_STABLE = 1.5, 1e3
 _ROUNDING = 1e-12
 
 
@@ -31,8 +31,11 @@ class FactoredProblem(ABC):
 
     Each step minimises f in one factor V, plus ``(rho / 2) |V - other|^2`` in a metric
     of the problem's choice, minus ``<pull, V>``. With f's own Hessian as the metric,
-    rho has no unit and is best near 1.
+    rho has no unit and is best near 1. The objective's last fall is judged against
+    its size plus `negligible`.
     """
+
+    negligible = 0.0
 
     @abstractmethod
     def step_y(self, X: np.ndarray, pull: np.ndarray, rho: float) -> np.ndarray:
@@ -67,7 +70,7 @@ def factored_admm(
         The first penalty. It is steered to 1, or as far above as proves stable.
     tol : float, default=1e-4
         Bound on the relative violation (eta), and on the relative step times
-        ``1 + rho`` (omega).
+        ``1 + rho``, or the objective's relative fall (omega).
     max_iter : int, default=3000
     callback : callable, optional
         Called with each :class:`Iteration`. Returning True stops the run.
@@ -93,13 +96,17 @@ def _steps(problem: FactoredProblem, X: np.ndarray, rho: float) -> Iterator[Step
         X, force, objective = problem.step_x(Y, -U, rho)
         U = U + force
         eta, omega = relative_gap(Y, X), (1 + rho) * relative_gap(X, ahead)
+        # Small steps can still matter much, where features differ in scale.
+        if (gain := before - objective) < np.inf:
+            omega = max(omega, gain / (abs(objective) + problem.negligible + 1e-300))
         has_risen = objective > before + _ROUNDING * abs(before)
         accepted = seen.accepts(eta, omega)
         if accepted:
             seen.add(eta, omega)
         if objective <= least:
             best, least = Y, objective
-        restores = has_risen and not accepted
+        has_run_away = not objective <= least + 10 * abs(least)
+        restores = has_risen and (has_run_away or not accepted)
         yield Step(
             Y,
             U,
@@ -112,7 +119,8 @@ def _steps(problem: FactoredProblem, X: np.ndarray, rho: float) -> Iterator[Step
             filter_entry=accepted and eta > 0,
         )
         if restores:
-            stable *= _RHO_GROWTH if age < 2 and rho == stable else 1
+            if age < 2 and rho == stable:
+                stable = min(_RHO_GROWTH * stable, _MOST_STABLE)
             # An X that cannot move gives the multiplier which holds it at Y.
             X, U, objective = problem.step_x(best, np.zeros_like(U), _RHO_RANGE[1])
         age = age + 1 if rho == stable and not has_risen else 0

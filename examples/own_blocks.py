@@ -1,0 +1,41 @@
+"""Your own problem in blocks, on the filter engine, through SciPy's `minimize`.
+
+Choose the widths, depths and heights of four boxes of given volumes, with the least
+cardboard, so that they fit side by side on a shelf. With two of the three held, the
+problem is linear in the third, which makes each a natural block.
+"""
+
+import matplotlib.pyplot as plt
+import numpy as np
+from scipy.optimize import LinearConstraint, NonlinearConstraint, minimize
+
+from skfilter.optimize import scipy_method
+
+VOLUMES, SHELF = np.array([1.0, 2.0, 3.0, 5.0]), 4.0
+
+
+def cardboard(x):
+    widths, depths, heights = x.reshape(3, -1)
+    return 2 * (widths @ depths + depths @ heights + heights @ widths)
+
+
+result = minimize(
+    cardboard,
+    np.ones(12),
+    method=scipy_method("filter-admm"),
+    bounds=[(0.1, 10)] * 12,
+    constraints=[
+        NonlinearConstraint(lambda x: x.reshape(3, -1).prod(axis=0), VOLUMES, VOLUMES),
+        LinearConstraint(np.arange(12) < 4, ub=SHELF),
+    ],
+    tol=1e-4,
+    options={"blocks": np.arange(12).reshape(3, -1)},
+)
+print(result.message, f"Cardboard {result.fun:.3f}; widths {result.x[:4].round(3)}")
+
+ax = plt.subplots(figsize=(5, 3), layout="constrained")[1]
+ax.semilogy(result.history["eta"], label="violation")
+ax.semilogy(result.history["omega"], label="first-order error")
+ax.set_xlabel("iteration")
+ax.legend()
+ax.figure.savefig("own_blocks.png")

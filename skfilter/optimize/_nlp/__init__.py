@@ -1,0 +1,1 @@
+"""Augmented Lagrangian methods for smooth problems, with SciPy's interface."""

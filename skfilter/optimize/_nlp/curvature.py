@@ -1,0 +1,104 @@
+"""Second derivatives: the user's, or else secant or difference estimates."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator
+
+from ..._base.memory import require_memory
+from .program import Evaluation, Program, largest
+
+KINDS = "auto", "sr1", "differences"
+# Entries of the secant matrices up to which updating them is cheap.
+_MOST_SECANT_ENTRIES = 4e6
+# A secant matrix learns one direction a step, which is too slow for more variables.
+_LEARNS_SOON = 50
+_DIFFERENCE = 1e-6
+
+
+class Curvature:
+    """Gives the Hessian of any weighted sum of the functions.
+
+    Each value with no Hessian has its own symmetric rank-one estimate, so that none is
+    lost when the multipliers change. With many variables, products are differenced.
+    """
+
+    def __init__(self, program: Program, kind: str) -> None:
+        self.program = program
+        self.unknown = [
+            number
+            for number, function in enumerate(program.functions)
+            if not (function.is_linear or function.hess)
+        ]
+        count = sum(program.functions[number].size or 0 for number in self.unknown)
+        entries, self.secants = count * program.n**2, None
+        has_jacobians = all(callable(program.functions[i].jac) for i in self.unknown)
+        is_better = program.n <= _LEARNS_SOON or not has_jacobians
+        is_better &= entries <= _MOST_SECANT_ENTRIES
+        if kind == "sr1" or (kind == "auto" and is_better):
+            remedy = "Pass options={'hessian': 'differences'}."
+            require_memory(24.0 * entries, "A secant matrix for each function", remedy)
+            self.secants = np.zeros((count, program.n, program.n))
+
+    def learn(self, old: Evaluation, new: Evaluation) -> None:
+        """Make the estimates agree with this step."""
+        if self.secants is None or not self.secants.size:
+            return
+        step = new.x - old.x
+        changes = np.vstack(
+            [dense(new.parts[i]) - dense(old.parts[i]) for i in self.unknown]
+        )
+        errors = changes - self.secants @ step
+        along = errors @ step
+        is_safe = abs(along) > 1e-6 * np.linalg.norm(errors, axis=1) * np.linalg.norm(
+            step
+        )
+        is_safe &= largest(step) > 1e-11 * largest(new.x)
+        errors, along = errors[is_safe], along[is_safe, None, None]
+        self.secants[is_safe] += errors[:, :, None] * errors[:, None] / along
+
+    def terms(self, at: Evaluation, weights: np.ndarray) -> list[Any]:
+        """Return matrices or operators whose sum is the Hessian."""
+        pairs = list(self.program.weighted(weights))
+        found = [f.hessian(at.x, own) for f, own in pairs if f.hess]
+        if not self.unknown:
+            return found
+        own = [pairs[number][1] for number in self.unknown]
+        if self.secants is not None:
+            return [*found, np.tensordot(np.concatenate(own), self.secants, 1)]
+        return [*found, self._differenced(at, own)]
+
+    def _differenced(self, at: Evaluation, weights: list[np.ndarray]) -> LinearOperator:
+        program, pairs = self.program, list(zip(self.unknown, weights, strict=True))
+        base = sum(at.parts[number].T @ own for number, own in pairs)
+        lower, upper = program.box
+
+        def change(step: np.ndarray) -> Any:
+            if not step.any():
+                return 0.0
+            x = (at.x + step).clip(lower, upper)
+            parts = (
+                program.functions[i].jacobian(x, program.box).T @ w for i, w in pairs
+            )
+            return sum(parts) - base
+
+        def multiply(v: np.ndarray) -> np.ndarray:
+            v = np.ravel(v)
+            length = _DIFFERENCE / (largest(v / np.maximum(abs(at.x), 1)) or 1.0)
+            step = length * v
+            # A variable that would leave its bounds is differenced the other way.
+            fits = (lower <= at.x + step) & (at.x + step <= upper)
+            return (
+                np.zeros(len(v))
+                + (change(step * fits) - change(-step * ~fits)) / length
+            )
+
+        return LinearOperator((program.n, program.n), multiply, dtype=float)
+
+
+def dense(matrix: Any) -> np.ndarray:
+    """Return an array, a sparse matrix or an operator as an array."""
+    if isinstance(matrix, LinearOperator):
+        return np.column_stack([matrix @ v for v in np.eye(matrix.shape[1])])
+    return np.asarray(matrix.toarray() if sparse.issparse(matrix) else matrix)

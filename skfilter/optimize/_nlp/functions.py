@@ -1,0 +1,183 @@
+"""Reads the objective, constraints and bounds in every form that SciPy takes."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
+from scipy.sparse.linalg import LinearOperator
+
+from ..._base.memory import require_memory
+from .._box import difference_jacobian
+
+Box = tuple[np.ndarray, np.ndarray]
+
+
+@dataclass
+class Function:
+    """A vector function that must lie within `limits`, and how often it was called.
+
+    `hess(x, weights)` is the Hessian of the weighted sum, if it is known.
+    """
+
+    name: str
+    fun: Callable[[np.ndarray], Any]
+    jac: Any
+    hess: Any
+    limits: tuple[Any, Any] = (-np.inf, np.inf)
+    is_linear: bool = False
+    size: int | None = None
+    nfev: int = 0
+    njev: int = 0
+
+    def value(self, x: np.ndarray) -> np.ndarray:
+        """Return the values as a vector; a complex one is outside the domain."""
+        self.nfev += 1
+        found = np.ravel(self.fun(x.copy()))
+        if found.dtype.kind == "c":
+            found = np.where(found.imag == 0, found.real, np.nan)
+        if found.dtype.kind not in "biuf" or self.size not in (None, found.size):
+            wanted = "numbers" if self.size is None else f"{self.size} number(s)"
+            raise ValueError(f"{self.name} must return {wanted}, got {found!r}.")
+        self.size = found.size
+        return found.astype(float)
+
+    def jacobian(self, x: np.ndarray, box: Box) -> Any:
+        """Return an array, a CSR array or a LinearOperator, with a row a value."""
+        self.njev += 1
+        shape = self.size or 0, x.size
+        if not callable(self.jac):
+            require_memory(
+                40.0 * shape[0] * shape[1],
+                f"The Jacobian of {self.name} by finite differences",
+                "Pass a jac that returns a sparse matrix or a LinearOperator.",
+            )
+            return difference_jacobian(self.value, x, slice(None), *box)
+        found = self.jac(x.copy())
+        if sparse.issparse(found):
+            found = sparse.csr_array(found, dtype=float, copy=not self.is_linear)
+        elif not isinstance(found, LinearOperator):
+            found = np.array(found, float)
+            is_vector = min(shape) <= 1 and found.size == shape[0] * shape[1]
+            found = found.reshape(shape) if is_vector else found
+        if found.shape != shape:
+            raise ValueError(
+                f"The jac of {self.name} must have shape {shape}, got {found.shape}."
+            )
+        return found
+
+    def hessian(self, x: np.ndarray, weights: np.ndarray) -> Any:
+        """Return the user's Hessian, as anything that multiplies a vector."""
+        found = self.hess(x.copy(), weights)
+        if not (sparse.issparse(found) or isinstance(found, LinearOperator)):
+            found = np.array(found, float, ndmin=2)
+        if found.shape != (x.size, x.size):
+            raise ValueError(
+                f"The hess of {self.name} must have shape {(x.size, x.size)}, got "
+                f"{found.shape}."
+            )
+        return found
+
+
+def read_objective(fun: Any, args: tuple, jac: Any, hess: Any, hessp: Any) -> Function:
+    """Return the objective as a function with one value."""
+    value, gradient = _with(fun, args), _with(jac, args)
+    if jac is True:
+        both = _remembering(value)
+        value, gradient = (lambda x: both(x)[0]), (lambda x: both(x)[1])
+
+    def weighted(x: np.ndarray, weights: np.ndarray) -> Any:
+        if callable(hess):
+            found = hess(x, *args)
+            return weights[0] * (
+                np.asarray(found) if isinstance(found, list) else found
+            )
+        return LinearOperator(
+            (x.size, x.size),
+            lambda v: weights[0] * np.asarray(hessp(x, np.ravel(v), *args)),
+            dtype=float,
+        )
+
+    is_known = callable(hess) or callable(hessp)
+    return Function("fun", value, gradient, weighted if is_known else None, size=1)
+
+
+def read_constraints(constraints: Any, n: int) -> list[Function]:
+    """Return a function for each constraint."""
+    if isinstance(constraints, dict | LinearConstraint | NonlinearConstraint):
+        constraints = [constraints]
+    return [
+        _read_constraint(f"constraint {number}", constraint, n)
+        for number, constraint in enumerate(constraints or ())
+    ]
+
+
+def read_bounds(bounds: Any, n: int) -> Box:
+    """Return the lower and upper bounds."""
+    if bounds is None or isinstance(bounds, Bounds):
+        pair = (-np.inf, np.inf) if bounds is None else (bounds.lb, bounds.ub)
+        return checked_limits(pair, n, "bounds")
+    pairs = np.array(list(bounds), object)
+    if pairs.ndim != 2 or pairs.shape[1] != 2:
+        raise ValueError("bounds must be a Bounds, or a (min, max) for each variable.")
+    lower = [-np.inf if end is None else end for end in pairs[:, 0]]
+    upper = [np.inf if end is None else end for end in pairs[:, 1]]
+    return checked_limits((lower, upper), n, "bounds")
+
+
+def checked_limits(pair: Any, size: int, name: str) -> Box:
+    """Return two vectors of this size, in order."""
+    try:
+        lower, upper = (np.broadcast_to(np.asarray(end, float), size) for end in pair)
+    except ValueError as error:
+        raise ValueError(
+            f"The limits of {name} must have 1 or {size} values."
+        ) from error
+    if not np.all((lower <= upper) & (lower < np.inf) & (upper > -np.inf)):
+        raise ValueError(
+            f"The limits of {name} must have lower <= upper, with infinity for none."
+        )
+    return lower, upper
+
+
+def _read_constraint(name: str, given: Any, n: int) -> Function:
+    if np.any(getattr(given, "keep_feasible", False)):
+        raise ValueError(
+            f"{name} has keep_feasible, which only bounds can. Return NaN where a "
+            "function is undefined, and the step will be shortened."
+        )
+    if isinstance(given, LinearConstraint):
+        A, limits = given.A, (given.lb, given.ub)
+        A = sparse.csr_array(A) if sparse.issparse(A) else np.asarray(A)
+        if A.shape[1] != n:
+            raise ValueError(f"{name} has {A.shape[1]} columns, for {n} variables.")
+        return Function(name, lambda x: A @ x, lambda x: A, None, limits, True)
+    if isinstance(given, NonlinearConstraint):
+        hess = given.hess if callable(given.hess) else None
+        return Function(name, given.fun, given.jac, hess, (given.lb, given.ub))
+    kind = str(given.get("type")).lower() if isinstance(given, dict) else None
+    if kind not in ("eq", "ineq") or not callable(given.get("fun")):
+        raise ValueError(
+            f"{name} must be a LinearConstraint, a NonlinearConstraint, or a dict with "
+            "a 'type' of 'eq' or 'ineq' and a 'fun'."
+        )
+    fun, jac = (_with(given.get(key), given.get("args", ())) for key in ("fun", "jac"))
+    return Function(name, fun, jac, None, (0.0, 0.0 if kind == "eq" else np.inf))
+
+
+def _with(function: Any, args: Any) -> Any:
+    return (lambda x: function(x, *args)) if callable(function) else None
+
+
+def _remembering(function: Callable[[np.ndarray], Any]) -> Callable[[np.ndarray], Any]:
+    last: dict[bytes, Any] = {}
+
+    def call(x: np.ndarray) -> Any:
+        if (key := x.tobytes()) not in last:
+            last.clear()
+            last[key] = function(x)
+        return last[key]
+
+    return call

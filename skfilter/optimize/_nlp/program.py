@@ -1,0 +1,195 @@
+"""The user's problem as ``min f(z)`` with ``c(z) = 0`` and bounds, scaled.
+
+z is x, and then a slack for each inequality.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator
+
+from .._box import projected_step
+from .functions import Box, Function, checked_limits
+
+# Each function is scaled until no derivative at the start exceeds this. A flat
+# constraint is magnified until one is 1, or the penalty would barely feel it.
+_STEEPEST, _MOST_MAGNIFIED = 100.0, 1e3
+_PROBES = 8
+
+
+class Program:
+    """Holds the functions, the objective first, and their scales."""
+
+    def __init__(self, functions: list[Function], box: Box, x0: np.ndarray) -> None:
+        self.functions, self.box, self.n = functions, box, x0.size
+        first = Evaluation(self, x0.clip(*box))
+        sizes = [function.size or 0 for function in functions]
+        self.cuts = np.cumsum(sizes)[:-1]
+        limits = [
+            checked_limits(f.limits, size, f.name)
+            for f, size in zip(functions, sizes, strict=True)
+        ]
+        self.low, self.high = (
+            np.concatenate(ends)[1:] for ends in zip(*limits, strict=True)
+        )
+        for function, values in zip(
+            functions, np.split(first.values, self.cuts), strict=True
+        ):
+            if not np.isfinite(values).all():
+                raise ValueError(f"{function.name} is not finite at x0.")
+        slopes = np.concatenate([_row_sizes(part) for part in first.parts])
+        if not np.isfinite(slopes).all():
+            name = functions[
+                self.cuts.searchsorted(np.isfinite(slopes).argmin(), "right")
+            ].name
+            raise ValueError(f"The derivatives of {name} are not finite at x0.")
+        scales = _STEEPEST / np.maximum(slopes, _STEEPEST)
+        is_flat = (slopes > 1e-6) & (slopes < 1) & (np.arange(len(slopes)) > 0)
+        scales[is_flat] = np.minimum(1 / slopes[is_flat], _MOST_MAGNIFIED)
+        self.f_scale, self.scales = float(scales[0]), scales[1:]
+        self.loose = np.flatnonzero(self.low < self.high)
+        self.lower, self.upper = (
+            np.append(own, (self.scales * ends)[self.loose])
+            for own, ends in zip(box, (self.low, self.high), strict=True)
+        )
+        self.start = Point(first).with_best_slacks(np.zeros(len(self.low)))
+
+    def at(self, z: np.ndarray) -> "Point":
+        """Evaluate the functions, but not yet their derivatives."""
+        z = z.clip(self.lower, self.upper)
+        return Point(Evaluation(self, z[: self.n]), z[self.n :])
+
+    def weighted(self, weights: np.ndarray) -> Iterator[tuple[Function, np.ndarray]]:
+        """Pair each function with its part of a vector over all their values."""
+        return zip(self.functions, np.split(weights, self.cuts), strict=True)
+
+    def step(self, z: np.ndarray, gradient: np.ndarray) -> np.ndarray:
+        """Return the projected gradient step."""
+        return projected_step(z, gradient, self.lower, self.upper)
+
+
+class Evaluation:
+    """The user's values at x, and on demand their derivatives."""
+
+    def __init__(self, program: Program, x: np.ndarray) -> None:
+        self.program, self.x = program, x
+        self.values = np.concatenate([f.value(x) for f in program.functions])
+
+    @cached_property
+    def parts(self) -> list[Any]:
+        """Each function's Jacobian."""
+        return [f.jacobian(self.x, self.program.box) for f in self.program.functions]
+
+    @cached_property
+    def gradient(self) -> np.ndarray:
+        """The objective's."""
+        return np.ravel(self.parts[0].T @ np.ones(1))
+
+    @cached_property
+    def jacobian(self) -> Any:
+        """The constraints', stacked in the cheapest form that holds them all."""
+        parts, cuts = self.parts[1:], self.program.cuts[1:] - 1
+        if all(isinstance(part, np.ndarray) for part in parts):
+            return np.vstack([np.empty((0, self.x.size)), *parts])
+        if not any(isinstance(part, LinearOperator) for part in parts):
+            return sparse.vstack([sparse.csr_array(part) for part in parts], "csr")
+        return LinearOperator(
+            (len(self.values) - 1, self.x.size),
+            lambda v: np.concatenate([part @ v for part in parts]),
+            lambda w: sum(
+                p.T @ v for p, v in zip(parts, np.split(w, cuts), strict=True)
+            ),
+            dtype=float,
+        )
+
+    @cached_property
+    def transposed(self) -> Any:
+        """The Jacobian's transpose, as taking it anew costs more than a product."""
+        return self.jacobian.T
+
+    @cached_property
+    def violation(self) -> float:
+        """The most by which a constraint is broken, in the user's units."""
+        values, program = self.values[1:], self.program
+        return largest(values - values.clip(program.low, program.high))
+
+
+@dataclass
+class Point:
+    """An evaluation with its slacks, seen in the scaled standard form."""
+
+    at: Evaluation
+    slacks: np.ndarray | None = None
+
+    @cached_property
+    def z(self) -> np.ndarray:
+        """All the variables."""
+        return np.append(self.at.x, np.asarray(self.slacks))
+
+    @property
+    def f(self) -> float:
+        """The objective."""
+        return self.at.program.f_scale * float(self.at.values[0])
+
+    @cached_property
+    def c(self) -> np.ndarray:
+        """The equalities."""
+        program = self.at.program
+        wanted = program.scales * program.low
+        wanted[program.loose] = self.slacks
+        return np.asarray(program.scales * self.at.values[1:] - wanted)
+
+    @cached_property
+    def g(self) -> np.ndarray:
+        """The objective's gradient."""
+        program = self.at.program
+        return np.append(
+            program.f_scale * self.at.gradient, np.zeros(len(program.loose))
+        )
+
+    def times(self, s: np.ndarray) -> np.ndarray:
+        """Return Js."""
+        program = self.at.program
+        image = program.scales * (self.at.jacobian @ s[: program.n])
+        image[program.loose] -= s[program.n :]
+        return np.asarray(image)
+
+    def transposed_times(self, w: np.ndarray) -> np.ndarray:
+        """Return J'w."""
+        program = self.at.program
+        return np.append(self.at.transposed @ (program.scales * w), -w[program.loose])
+
+    def with_best_slacks(self, shift: np.ndarray) -> "Point":
+        """Return the point at which c is nearest to `shift`, for the same x."""
+        program = self.at.program
+        wanted = (program.scales * self.at.values[1:] - shift)[program.loose]
+        box = program.lower[program.n :], program.upper[program.n :]
+        return Point(self.at, wanted.clip(*box))
+
+    def optimality(self, y: np.ndarray) -> float:
+        """Return the Lagrangian's projected gradient, over the objective's if over 1.
+
+        So the scale that the start happened to give the objective has no say.
+        """
+        program = self.at.program
+        unit = program.f_scale * max(largest(self.at.gradient), 1.0)
+        return largest(program.step(self.z, (self.g - self.transposed_times(y)) / unit))
+
+
+def largest(vector: np.ndarray) -> float:
+    """Return the infinity norm."""
+    return float(abs(vector).max(initial=0))
+
+
+def _row_sizes(jacobian: Any) -> np.ndarray:
+    if isinstance(jacobian, LinearOperator):
+        rng = np.random.default_rng(0)
+        probes = (rng.standard_normal(jacobian.shape[1]) for _ in range(_PROBES))
+        return np.asarray(np.mean([abs(jacobian @ v) for v in probes], axis=0))
+    if not sparse.issparse(jacobian):
+        return np.asarray(abs(jacobian).max(axis=1))
+    return np.ravel(abs(jacobian).max(axis=1).toarray())
