@@ -21,7 +21,7 @@ METHODS = [
 ]
 MOST_VARIABLES = MOST_CONSTRAINTS = 20
 # The problems are interpreted, so those whose Hessians take longer are left out.
-MOST_SECONDS_A_CALL, MOST_ITERATIONS = 0.004, 500
+MOST_SECONDS_A_CALL, MOST_ITERATIONS = 0.02, 500
 
 
 def run(name):

@@ -7,24 +7,27 @@ from contextlib import contextmanager
 from sklearn.exceptions import ConvergenceWarning
 
 from ..optimize import Iteration, Outcome
+from .callbacks import Snapshot, listener
 
 
 @contextmanager
 def progress_bar(
     label: str, max_iter: int, verbose: int
-) -> Iterator[Callable[[Iteration], None]]:
-    """Yield an engine callback that shows the residuals if `verbose`."""
+) -> Iterator[Callable[..., bool]]:
+    """Yield an engine callback: it tells the fit's own, and if `verbose` a bar."""
+    tell = listener()
     if not verbose:
-        yield lambda iteration: None
+        yield lambda iteration, snapshot=None: tell(snapshot)
         return
     from tqdm.auto import tqdm  # slow to import, and seldom wanted
 
     with tqdm(total=max_iter, desc=label) as bar:
 
-        def show(iteration: Iteration) -> None:
+        def show(iteration: Iteration, snapshot: Snapshot | None = None) -> bool:
             values = {"eta": iteration.eta, "omega": iteration.omega}
             bar.set_postfix(values, rho=iteration.rho, refresh=False)
             bar.update()
+            return tell(snapshot)
 
         yield show
         bar.total = bar.n
@@ -39,6 +42,8 @@ def warn_unconverged(
     remedy: str | None = None,
 ) -> None:
     """Say why a fit stopped short, how far off it is, and what to change."""
+    if outcome is Outcome.STOPPED_BY_CALLBACK:  # as the user asked
+        return
     if outcome is Outcome.STALLED:
         remedy = "Fix the components' scale, as Simplex does, or lower n_components."
     elif outcome is not Outcome.ITERATION_LIMIT:

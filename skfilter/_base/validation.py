@@ -1,6 +1,8 @@
 """Checks that the estimators share."""
 
 import functools
+import inspect
+import sys
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -8,6 +10,7 @@ import numpy as np
 from scipy import sparse
 from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
+from .callbacks import fit_task
 from .memory import require_memory
 from .sklearn_private import fit_context
 
@@ -18,7 +21,13 @@ FLOATS = [np.float64, np.float32]
 
 def fit_method(fit: Method) -> Method:
     """Validate the parameters first, and leave the estimator as it was on failure."""
-    validated = fit_context(prefer_skip_nested_validation=True)(fit)
+    signature = inspect.signature(fit)
+
+    @fit_context(prefer_skip_nested_validation=True)
+    def validated(estimator: Any, *args: Any, **kwargs: Any) -> Any:
+        given = signature.bind(estimator, *args, **kwargs).arguments
+        with fit_task(estimator, given["X"], given.get("y")):
+            return fit(estimator, *args, **kwargs)
 
     @functools.wraps(fit)
     def atomic(estimator: Any, *args: Any, **kwargs: Any) -> Any:
@@ -40,18 +49,34 @@ def validate_gappy(
 
     The values are not checked: the pass that takes their norm does that.
     """
-    if isinstance(X, np.ma.MaskedArray):
-        dtype = X.dtype if X.dtype in FLOATS or X.dtype.kind == "c" else float
-        X = np.ma.filled(X.astype(dtype, copy=False), np.nan)
     X = validate_data(
         estimator,
-        X,
+        _unmasked(X),
         reset=reset,
         accept_sparse=accept_sparse and "csr",
         dtype=FLOATS,
         ensure_all_finite=False,
     )
     return canonical(X) if sparse.issparse(X) else X
+
+
+def to_floats(X: Any) -> Any:
+    """Return what `validate_gappy` does, with no estimator to check it against."""
+    X = check_array(_unmasked(X), "csr", dtype=FLOATS, ensure_all_finite=False)
+    return canonical(X) if sparse.issparse(X) else X
+
+
+def is_dask(X: Any) -> bool:
+    """Return whether X is a Dask array, without importing Dask."""
+    module = sys.modules.get("dask.array")
+    return module is not None and isinstance(X, module.Array)
+
+
+def _unmasked(X: Any) -> Any:
+    if not isinstance(X, np.ma.MaskedArray):
+        return X
+    dtype = X.dtype if X.dtype in FLOATS or X.dtype.kind == "c" else float
+    return np.ma.filled(X.astype(dtype, copy=False), np.nan)
 
 
 def validate_complete(estimator: Any, X: Any, *, reset: bool) -> Any:
@@ -124,12 +149,15 @@ def check_entry_weight(weights: Any, shape: tuple[int, int]) -> Any:
 def combine_components(estimator: Any, weights: Any) -> np.ndarray:
     """Return ``weights @ components_``, which is an `inverse_transform`."""
     check_is_fitted(estimator)
-    W = check_array(weights, accept_sparse=True, dtype=FLOATS)
+    is_lazy = is_dask(weights) and weights.ndim == 2
+    W = weights if is_lazy else check_array(weights, accept_sparse=True, dtype=FLOATS)
     n_components, n_features = estimator.components_.shape
     if W.shape[1] != n_components:
         raise ValueError(
             f"X must have one column a component, {n_components}, but has {W.shape[1]}."
         )
+    if is_lazy:
+        return cast(np.ndarray, W @ estimator.components_)
     require_memory(
         W.dtype.itemsize * W.shape[0] * n_features,
         "The dense reconstruction",

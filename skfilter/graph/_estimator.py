@@ -4,9 +4,9 @@ from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
-from sklearn.base import BaseEstimator
 from sklearn.utils import check_random_state
 
+from .._base.callbacks import Estimator
 from .._base.progress import warn_unconverged
 from .._base.sklearn_private import Interval
 from ..optimize import Outcome, Result
@@ -25,7 +25,7 @@ ENGINE_CONSTRAINTS: dict[str, Any] = {
 }
 
 
-class RelaxationEstimator(BaseEstimator):
+class RelaxationEstimator(Estimator):
     """Records an engine's run in the usual attributes."""
 
     random_state: Any

@@ -23,15 +23,19 @@ def balance(W: np.ndarray, H: np.ndarray) -> np.ndarray:
     w_unit, h_unit = float(W.max()) or 1.0, float(H.max()) or 1.0
     W /= w_unit  # so that the Gram matrices cannot overflow
     H /= h_unit
-    left, right = W @ W.T, H @ H.T
-    size = float(np.vdot(left, right)) ** 0.5
-    scale = (w_unit * h_unit) ** 0.5
-    if not 0.5 < size * w_unit * h_unit < 2:
-        scale = (size or 1.0) ** -0.5
-    ratio = np.exp(_log_ratio(left.diagonal(), right.diagonal()))[:, None]
+    scale, ratio = balancing(W @ W.T, H @ H.T, w_unit * h_unit)
     W *= scale / ratio
     H *= scale * ratio
     return scale * ratio / h_unit
+
+
+def balancing(
+    left: np.ndarray, right: np.ndarray, unit: float = 1.0
+) -> tuple[float, np.ndarray]:
+    """Return the common scale and the ratios that balance factors with these Grams."""
+    size = float(np.vdot(left, right)) ** 0.5
+    scale = unit**0.5 if 0.5 < size * unit < 2 else (size or 1.0) ** -0.5
+    return scale, np.exp(_log_ratio(left.diagonal(), right.diagonal()))[:, None]
 
 
 def is_wild(W: np.ndarray, H: np.ndarray) -> bool:
@@ -45,7 +49,7 @@ def rebalanced(
     """Return better shared factors, or None if these will do."""
     W, H = factors
     if all(penalties):
-        sizes = penalties[0].growth(W.values), penalties[1].growth(H.values)
+        sizes = penalties[0].growth(W), penalties[1].growth(H)
     elif any(penalties):  # the free factor would grow for ever
         return None
     else:

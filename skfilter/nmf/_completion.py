@@ -9,17 +9,18 @@ from scipy import sparse
 from sklearn.base import OneToOneFeatureMixin
 from sklearn.utils.validation import check_is_fitted
 
+from .._base.entries import sampled
 from .._base.memory import require_memory
 from .._base.sklearn_private import Interval, StrOptions
 from .._base.threads import borrowed_threads
-from .._base.validation import fit_method
+from .._base.validation import fit_method, is_dask
 from ._data import Data
 from ._estimator import STARTS, BaseFactorization
 from ._feature_scale import divided, feature_scale
 from ._fold_in import fold_in
 from ._observed import ObservedData
-from ._prepare import sampled
-from ._shrinkage import choose_alpha, shrinkage
+from ._penalty import Penalty
+from ._shrinkage import choose_alpha, noise_level, shrinkage
 
 _DEFAULT_RANK = 20
 _CHUNK = 2**14
@@ -142,21 +143,35 @@ class NMFCompletion(OneToOneFeatureMixin, BaseFactorization):
         -------
         self
         """
+        source = None
+        if is_dask(X):
+            source = self._on_dask().read(self, X, entry_weight, reset=True)
+            count = self.n_components or _DEFAULT_RANK
+            X, entry_weight = self._on_dask().sample(source, count, self._seeds()[0])
         X, data = self._read(X, entry_weight, reset=True)
         assert isinstance(data, ObservedData)
         rank = self.n_components or min(_DEFAULT_RANK, *X.shape)
         settings = self._settings(data, rank)
-        start = self._warm_start(data, rank) or self.init
+        start: Any = self._warm_start(data, rank) or self.init
         if isinstance(self.alpha, str):
             choice = choose_alpha(data, rank, start, settings, self._seeds()[0])
             self.alpha_, start, self.alpha_path_ = choice
         else:
             self.alpha_ = float(self.alpha)
             self.alpha_path_ = {"alpha": np.empty(0), "error": np.empty(0)}
-        penalties = shrinkage(data, self.alpha_)
-        run = self._best_run(data, rank, start, penalties)
+        if source is None:
+            penalties, residual = self._penalties(data), None
+            run = self._best_run(data, rank, start, penalties)
+        else:  # what has been read is a sample
+            sample, data = data, source.data(True, self._scale)
+            if isinstance(self.alpha, str):
+                self.alpha_ *= noise_level(data) / noise_level(sample)
+            start = (None, start[1]) if isinstance(start, tuple) else start
+            problem = rank, start, (penalties := self._penalties(data))
+            run, residual = self._best_run_in_chunks(source, data, sample, *problem)
         on_rows = replace(penalties[0], centre=run.W.mean(axis=1))
-        self.embedding_ = self._finish(data, run, on_rows, X.dtype)
+        W = self._finish(data, run, on_rows, X.dtype, residual=residual)
+        self.embedding_ = W if source is None else None
         return self
 
     def fit_transform(self, X: Any, y: Any = None, entry_weight: Any = None) -> Any:
@@ -167,6 +182,14 @@ class NMFCompletion(OneToOneFeatureMixin, BaseFactorization):
 
     def transform(self, X: Any, entry_weight: Any = None) -> np.ndarray:
         """Return a dense X with its gaps filled and its observed values untouched."""
+        if is_dask(X):
+            return self._on_dask().apply(self, "_filled", X, entry_weight)
+        return self._filled(X, entry_weight)
+
+    def _penalties(self, data: Data) -> tuple[Penalty, Penalty]:
+        return shrinkage(data, self.alpha_)
+
+    def _filled(self, X: Any, entry_weight: Any) -> np.ndarray:
         X, data = self._read(X, entry_weight, reset=False)
         assert isinstance(data, ObservedData)
         filled, observed = self._reconstruct(data, X.dtype), data.pattern()
@@ -175,6 +198,8 @@ class NMFCompletion(OneToOneFeatureMixin, BaseFactorization):
 
     def predict(self, X: Any, entry_weight: Any = None) -> np.ndarray:
         """Return the low-rank reconstruction of every entry of X, which may be new."""
+        if is_dask(X):
+            return self._on_dask().apply(self, "predict", X, entry_weight)
         X, data = self._read(X, entry_weight, reset=False)
         return self._reconstruct(data, X.dtype)
 
@@ -191,6 +216,8 @@ class NMFCompletion(OneToOneFeatureMixin, BaseFactorization):
         ndarray of their common shape
         """
         check_is_fitted(self)
+        if self.embedding_ is None:
+            raise ValueError("A fit to a Dask array keeps no rows. Use predict(X).")
         W, H = self.embedding_, self.components_.T
         rows, cols = np.broadcast_arrays(
             _positions(rows, "rows", len(W)), _positions(cols, "cols", len(H))

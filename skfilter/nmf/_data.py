@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ._terms import Factor, Sum, Term
+from ._terms import COLUMNS, ROWS, Factor, Sum, Term
 
 _ROUNDING = 8 * float(np.finfo(float).eps)
 
@@ -82,6 +82,11 @@ class Data(ABC):
             slope += block.ridge * block.factor.values - block.shift[:, None]
         slope[: block.n_fixed] = 0
         return slope
+
+    def power_step(self, matrix: Sum, columns: np.ndarray) -> np.ndarray:
+        """Multiply rows like H's by the matrix, keep what is positive, and go back."""
+        rows = np.maximum(self.times(matrix, ROWS, Factor(columns)), 0)
+        return self.times(matrix, COLUMNS, Factor(rows))
 
     def for_run(self, rank: int, accelerated: bool) -> Self:
         """Return the data as one run of the engine may use it, and change it."""

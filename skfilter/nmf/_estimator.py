@@ -1,33 +1,38 @@
 """What FilterNMF and NMFCompletion share."""
 
 import warnings
+from dataclasses import replace
+from functools import partial
 from numbers import Integral, Real
 from typing import Any, ClassVar
 
 import numpy as np
-from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.base import TransformerMixin
 from sklearn.utils import check_random_state
 from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted
 
+from .._base.callbacks import Estimator
 from .._base.memory import require_memory
+from .._base.norms import frobenius_norm
 from .._base.progress import warn_unconverged
 from .._base.sklearn_private import Interval, StrOptions
-from .._base.validation import validate_gappy
+from .._base.validation import is_dask, validate_gappy
 from ..optimize import Outcome
 from ..optimize._schemes import SCHEMES
 from ._data import Data
 from ._factorize import Factorization, Settings, factorize
-from ._fold_in import fold_in, held_out_error
+from ._fold_in import fold_in, held_out_errors
 from ._penalty import Penalty
 from ._prepare import prepare
 
 STARTS = {"random", "nndsvd", "nndsvda", "nndsvdar"}
 # Copies of the factors, and of a K x K matrix, that a fit holds at its peak.
 _COPIES = 14
+_SAMPLE_ITERATIONS = 10
 
 
-class BaseFactorization(TransformerMixin, BaseEstimator):
+class BaseFactorization(TransformerMixin, Estimator):
     """Runs the engine, records its outcome, and scores on held-out entries."""
 
     _parameter_constraints: ClassVar[dict[str, Any]] = {
@@ -65,10 +70,26 @@ class BaseFactorization(TransformerMixin, BaseEstimator):
         -------
         float
         """
-        _, data = self._read(X, entry_weight, reset=False)
-        if data.n_observed == 0:
+        if is_dask(X):
+            parts = self._on_dask().held_out_errors(self, X, entry_weight)
+        else:
+            parts = np.array([self._held_out(X, entry_weight)])
+        if not parts[:, -1].any():
             raise ValueError("X has no observed entry to score.")
-        return -held_out_error(data, self._basis(), self._row_penalty())
+        *errors, root_weight = map(frobenius_norm, parts.T)
+        return -(min(errors) / root_weight) * (min(errors) / root_weight)
+
+    def _held_out(self, X: Any, entry_weight: Any) -> list[float]:
+        """Return the errors' weighted norms, and the root of the total weight."""
+        _, data = self._read(X, entry_weight, reset=False)
+        errors = held_out_errors(data, self._basis(), self._row_penalty())
+        return [*errors, data.n_observed**0.5 * data.loss_unit / data.unit]
+
+    @staticmethod
+    def _on_dask() -> Any:
+        from ._chunked import fitting  # Dask is optional
+
+        return fitting
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -134,7 +155,7 @@ class BaseFactorization(TransformerMixin, BaseEstimator):
         fixed: np.ndarray | None = None,
     ) -> Factorization:
         """Run from `start`, and from random factors for the rest of `n_init`."""
-        settings = self._settings(data, rank)
+        settings = self._watched(self._settings(data, rank), penalties[0])
         runs = [
             (data, rank, "random" if i else start, penalties, settings, seed, fixed)
             for i, seed in enumerate(self._seeds())
@@ -145,6 +166,46 @@ class BaseFactorization(TransformerMixin, BaseEstimator):
         found: list[Factorization] = parallel(delayed(factorize)(*run) for run in runs)
         return min(found, key=lambda run: run.objective)
 
+    def _best_run_in_chunks(
+        self,
+        source: Any,
+        data: Data,
+        sample: Data,
+        rank: int,
+        start: Any,
+        penalties: tuple[Penalty, Penalty],
+        fixed: np.ndarray | None = None,
+    ) -> tuple[Factorization, float]:
+        """Do as `_best_run`, with named starts found by a short fit to the sample."""
+        self._root_weight = data.loss_unit / data.unit
+        settings, runs = self._settings(sample, rank), []
+        short = replace(settings, max_iter=min(self.max_iter, _SAMPLE_ITERATIONS))
+        for i, seed in enumerate(self._seeds()):
+            if i or not isinstance(start, tuple):
+                name, on_sample = "random" if i else start, self._penalties(sample)
+                start = (
+                    None,
+                    factorize(sample, rank, name, on_sample, short, seed, fixed).H,
+                )
+            watched = self._watched(settings, penalties[0])
+            arguments = source, data, start, penalties, watched, fixed
+            runs.append(self._on_dask().factorize_chunks(*arguments))
+        return min(runs, key=lambda pair: pair[0].objective)
+
+    def _watched(self, settings: Settings, penalty: Penalty) -> Settings:
+        return replace(settings, snapshot=partial(self._model, penalty=penalty))
+
+    def _model(
+        self, H: np.ndarray, penalty: Penalty, dtype: Any = float
+    ) -> dict[str, Any]:
+        """Return the attributes that `transform` needs."""
+        components = H if self._scale is None else H * self._scale
+        return {
+            "components_": components.astype(dtype, copy=False),
+            "n_components_": len(H),
+            "_penalty_on_rows": (penalty.l1, penalty.l2, penalty.pull, penalty.centre),
+        }
+
     def _finish(
         self,
         data: Data,
@@ -152,15 +213,18 @@ class BaseFactorization(TransformerMixin, BaseEstimator):
         penalty: Penalty,
         dtype: Any,
         remedy: str | None = None,
+        residual: float | None = None,
     ) -> np.ndarray:
-        """Set the fitted attributes, and return W as `transform` would find it."""
-        self.components_ = (
-            run.H if self._scale is None else run.H * self._scale
-        ).astype(dtype, copy=False)
-        self.n_components_ = len(run.H)
-        self._penalty_on_rows = penalty.l1, penalty.l2, penalty.pull, penalty.centre
-        W, factors = fold_in(data, self._basis(), penalty, run)
-        residual = data.residual_norm(*factors)
+        """Set the fitted attributes, and return W as `transform` would find it.
+
+        A fit in chunks gives its `residual`, and has only the mean of W's rows.
+        """
+        for name, value in self._model(run.H, penalty, dtype).items():
+            setattr(self, name, value)
+        W = run.W.T
+        if residual is None:
+            W, factors = fold_in(data, self._basis(), penalty, run)
+            residual = data.residual_norm(*factors)
         self.reconstruction_err_ = residual * data.loss_unit
         self.history_, self.rho_ = run.history, run.rho
         self.n_iter_ = len(run.history["rho"])

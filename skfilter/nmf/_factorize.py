@@ -1,7 +1,8 @@
 """One run of an engine, from factors in the user's units to factors in them."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -34,6 +35,7 @@ class Settings:
     tol: float
     max_iter: int
     verbose: int
+    snapshot: Callable[[np.ndarray], dict[str, Any]] | None = None  # the model, from H
 
 
 @dataclass(frozen=True)
@@ -80,14 +82,39 @@ def factorize(
     # objective does not, unless it has a penalty.
     is_users_scale = isinstance(start, tuple) or n_fixed
     stretch = balance(W, H) if is_users_scale and not any(penalties) else 1.0
-    scaled = tuple(penalty.in_units(data.loss_unit, root) for penalty in penalties)
+    factors = Factor(W), Factor(H)
+    del W, H
+    run, last = run_engine(data, factors, penalties, settings, n_fixed, root / stretch)
+    if fixed is not None:
+        run.H[:n_fixed] = fixed  # to the last bit
+    projections = None if was_rounded else last[1].data_product
+    if projections is not None:
+        projections = projections * (root / stretch / (run.H.max() or 1.0))
+    return replace(run, W=last[0].values * (root * stretch), projections=projections)
+
+
+def run_engine(
+    data: Data,
+    factors: tuple[Factor, Factor],
+    penalties: tuple[Penalty, Penalty],
+    settings: Settings,
+    n_fixed: int,
+    h_unit: Any,
+) -> tuple[Factorization, tuple[Factor, Factor]]:
+    """Return the run, with H times `h_unit` and no W, and the engine's own factors."""
+    accelerated = settings.accelerate and settings.solver == "filter"
+    scaled = tuple(p.in_units(data.loss_unit, math.sqrt(data.unit)) for p in penalties)
     problem = FactorizationProblem(data, scaled, n_fixed, accelerated)
+
+    def has_run_away(objective: float) -> bool:
+        return settings.solver == "admm" and objective > _RUNAWAY
 
     with progress_bar(settings.label, settings.max_iter, settings.verbose) as show:
 
         def watch(iteration: Iteration) -> bool:
-            show(iteration)
-            return settings.solver == "admm" and iteration.objective > _RUNAWAY
+            model, H = settings.snapshot, iteration.x[1].values
+            snapshot = None if model is None else lambda: model(H * h_unit)
+            return show(iteration, snapshot) or has_run_away(iteration.objective)
 
         engine = admm
         if settings.solver == "filter":
@@ -95,7 +122,7 @@ def factorize(
             engine = partial(filter_admm, scheme=settings.scheme, max_inner=passes)
         result = engine(
             problem,
-            (Factor(W), Factor(H)),
+            factors,
             rho=settings.rho,
             tol=math.sqrt(settings.tol),
             max_iter=settings.max_iter,
@@ -106,23 +133,17 @@ def factorize(
     with np.errstate(over="ignore"):
         for name in ("objective", "lagrangian"):
             history[name] = history[name] * data.loss_unit * data.loss_unit
-    W, H = result.x[0].values * (root * stretch), result.x[1].values * (root / stretch)
-    if fixed is not None:
-        H[:n_fixed] = fixed  # to the last bit
-    projections = None if was_rounded else result.x[1].data_product
-    if projections is not None:
-        projections = projections * (root / stretch / (H.max() or 1.0))
-    has_run_away = result.outcome is Outcome.STOPPED_BY_CALLBACK
-    return Factorization(
-        W,
-        H,
-        projections,
-        Outcome.DIVERGED if has_run_away else result.outcome,
+    run = Factorization(
+        np.empty(0),
+        result.x[1].values * h_unit,
+        None,
+        Outcome.DIVERGED if has_run_away(result.objective) else result.outcome,
         result.objective,
         min(max(result.eta, result.omega) / error_scale(result.objective), 1e100) ** 2,
         result.rho,
         history,
     )
+    return run, result.x
 
 
 def rough_components(X: Any, entry_weight: Any, rank: int, seed: int) -> np.ndarray:

@@ -8,7 +8,7 @@ from sklearn.base import ClassNamePrefixFeaturesOutMixin
 
 from .._base.sklearn_private import Interval, StrOptions
 from .._base.threads import borrowed_threads
-from .._base.validation import check_factor, combine_components, fit_method
+from .._base.validation import check_factor, combine_components, fit_method, is_dask
 from ._data import Data
 from ._estimator import STARTS, BaseFactorization
 from ._fold_in import fold_in
@@ -152,7 +152,7 @@ class FilterNMF(ClassNamePrefixFeaturesOutMixin, BaseFactorization):
         entry_weight: Any = None,
     ) -> Self:
         """Learn the components. The arguments are those of `fit_transform`."""
-        self._fit(X, W, H, entry_weight)
+        self._fit(X, y, W, H, entry_weight)
         return self
 
     def fit_transform(
@@ -179,10 +179,16 @@ class FilterNMF(ClassNamePrefixFeaturesOutMixin, BaseFactorization):
         -------
         W : ndarray of shape (n_samples, n_components)
         """
-        return np.asarray(self._fit(X, W, H, entry_weight))
+        found = self._fit(X, y, W, H, entry_weight)
+        return self.transform(X, entry_weight) if is_dask(X) else found
 
     def transform(self, X: Any, entry_weight: Any = None) -> np.ndarray:
         """Return each row's best nonnegative weights; zeros for an empty row."""
+        if is_dask(X):
+            return self._on_dask().apply(self, "_weights", X, entry_weight)
+        return self._weights(X, entry_weight)
+
+    def _weights(self, X: Any, entry_weight: Any) -> np.ndarray:
         X, data = self._read(X, entry_weight, reset=False)
         W = fold_in(data, self.components_, self._row_penalty()).W
         return np.ascontiguousarray(W, X.dtype)
@@ -197,29 +203,58 @@ class FilterNMF(ClassNamePrefixFeaturesOutMixin, BaseFactorization):
 
     @fit_method
     @borrowed_threads()
-    def _fit(self, X: Any, W: Any, H: Any, entry_weight: Any) -> np.ndarray:
+    def _fit(self, X: Any, y: Any, W: Any, H: Any, entry_weight: Any) -> np.ndarray:
+        if is_dask(X):
+            return self._fit_in_chunks(X, W, H, entry_weight)
         X, data = self._read(X, entry_weight, reset=True)
         rank, start = self._rank_and_start(data, W, H)
-        fixed = self.fixed_components
-        if fixed is not None:
-            fixed = check_factor(fixed, "fixed_components", (None, X.shape[1]))
-            if len(fixed) > rank:
-                raise ValueError(
-                    f"n_components={rank} must count the {len(fixed)} fixed_components."
-                )
+        penalties = self._penalties(data)
+        run = self._best_run(data, rank, start, penalties, self._fixed(rank))
+        return self._finish(data, run, penalties[0], X.dtype, self._remedy(penalties))
+
+    def _fit_in_chunks(self, X: Any, W: Any, H: Any, entry_weight: Any) -> np.ndarray:
+        source = self._on_dask().read(self, X, entry_weight, reset=True)
+        count = self.n_components if isinstance(self.n_components, Integral) else 1
+        rows = self._on_dask().sample(source, count, self._seeds()[0])
+        data, sample = source.data(False, None), self._read(*rows, reset=True)[1]
+        if W is not None and np.shape(W)[0] != data.shape[0]:
+            raise ValueError(f"W must have {data.shape[0]} rows, got {np.shape(W)}.")
+        # Each chunk checks its own part of W; a stand-in checks the rest here.
+        stand_in = None if W is None else np.zeros((sample.shape[0], *np.shape(W)[1:]))
+        rank, start = self._rank_and_start(sample, stand_in, H)
+        start = (W, start[1]) if isinstance(start, tuple) else start
+        penalties = self._penalties(data)
+        problem = rank, start, penalties, self._fixed(rank)
+        run, residual = self._best_run_in_chunks(source, data, sample, *problem)
+        remedy = self._remedy(penalties)
+        return self._finish(data, run, penalties[0], source.dtype, remedy, residual)
+
+    def _fixed(self, rank: int) -> np.ndarray | None:
+        if self.fixed_components is None:
+            return None
+        shape = None, self.n_features_in_
+        fixed = check_factor(self.fixed_components, "fixed_components", shape)
+        if len(fixed) > rank:
+            raise ValueError(
+                f"n_components={rank} must count the {len(fixed)} fixed_components."
+            )
+        return np.asarray(fixed)
+
+    def _penalties(self, data: Data) -> tuple[Penalty, Penalty]:
         alpha_H = self.alpha_W if isinstance(self.alpha_H, str) else self.alpha_H
         on_W, on_H = (
             Penalty(l1=strength * self.l1_ratio, l2=strength * (1 - self.l1_ratio))
-            for strength in (self.alpha_W * X.shape[1], alpha_H * X.shape[0])
+            for strength in (self.alpha_W * data.shape[1], alpha_H * data.shape[0])
         )
-        run = self._best_run(data, rank, start, (on_W, on_H), fixed)
-        remedy = None
-        if bool(on_W) != bool(on_H) and fixed is None:
-            remedy = (
-                "A penalty on one factor alone has no minimum, as the other can absorb "
-                "any scale; make alpha_W and alpha_H both positive."
-            )
-        return self._finish(data, run, on_W, X.dtype, remedy)
+        return on_W, on_H
+
+    def _remedy(self, penalties: tuple[Penalty, Penalty]) -> str | None:
+        if all(penalties) or not any(penalties) or self.fixed_components is not None:
+            return None
+        return (
+            "A penalty on one factor alone has no minimum, as the other can absorb "
+            "any scale; make alpha_W and alpha_H both positive."
+        )
 
     def _rank_and_start(self, data: Data, W: Any, H: Any) -> tuple[int, Any]:
         n_samples, n_features = data.shape

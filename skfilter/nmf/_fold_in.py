@@ -39,15 +39,15 @@ def fold_in(
         partner.data_product = run.projections if H is run.H else None
     else:
         start = np.zeros((len(H), data.shape[0]))
-    ridge, shift = penalty.in_units(data.loss_unit, w_unit).quadratic(start)
+    ridge, shift = penalty.in_units(data.loss_unit, w_unit).quadratic(Factor(start))
     block = Block(ROWS, Factor(start), partner, ridge, shift)
     W = data.minimize(block, data.matrix)
     return FoldedRows((W.values * w_unit).T, (W, partner))
 
 
 @borrowed_threads()
-def held_out_error(data: Data, H: np.ndarray, penalty: Penalty) -> float:
-    """Return the mean squared error of entries predicted from the rest of their row.
+def held_out_errors(data: Data, H: np.ndarray, penalty: Penalty) -> list[float]:
+    """Return norms of the error of entries predicted from the rest of their row.
 
     The features are dealt into folds, always in the same way so that models compare
     fairly. A zeroed column of H hides that feature from the solve, so nothing is
@@ -67,8 +67,7 @@ def held_out_error(data: Data, H: np.ndarray, penalty: Penalty) -> float:
         predictions[0] += product(W, Factor(columns))
         if not penalty:
             predictions[1] += product(_signed(data, W, partner), Factor(columns))
-    error = min(data.norm(found - data.matrix) for found in predictions) * data.unit
-    return error * (error / data.n_observed)
+    return [data.norm(found - data.matrix) * data.loss_unit for found in predictions]
 
 
 def _signed(data: Data, W: Factor, partner: Factor) -> Factor:

@@ -22,17 +22,25 @@ class ObservedData(Data):
     """The stored entries of a CSR array. A term is its values at those entries.
 
     The constraint Z = WH holds on these entries alone, and is weighted like the loss.
+    A part of a larger matrix is given the whole's mean weight and norm as `units`.
     """
 
-    def __init__(self, X: sparse.csr_array, weights: np.ndarray | None = None) -> None:
+    def __init__(
+        self,
+        X: sparse.csr_array,
+        weights: np.ndarray | None = None,
+        units: tuple[float, float] | None = None,
+    ) -> None:
         self.indptr, self.indices, self.weights = X.indptr, X.indices, None
-        self._roots, mean_weight = _UNWEIGHTED, 1.0
+        self._roots, (mean_weight, norm) = _UNWEIGHTED, units or (1.0, None)
         if weights is not None and weights.size:
-            mean_weight = float(np.mean(weights / weights.max()) * weights.max())
+            if units is None:
+                mean_weight = float(np.mean(weights / weights.max()) * weights.max())
             self.weights = weights / mean_weight
             self._roots = np.sqrt(self.weights)
-        weighted = X.data if self.weights is None else X.data * self._roots
-        super().__init__(X.shape, frobenius_norm(weighted))
+        if norm is None:
+            norm = frobenius_norm(X.data * self._roots if self._roots.size else X.data)
+        super().__init__(X.shape, norm)
         self.n_observed, self.loss_unit = X.nnz, self.unit * mean_weight**0.5
         self.values = self.term.entries = np.divide(X.data, self.unit, dtype=float)
 

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ._terms import Factor
+
 
 @dataclass(frozen=True)
 class Penalty:
@@ -21,33 +23,30 @@ class Penalty:
     def __bool__(self) -> bool:
         return bool(self.l1 or self.l2 or self.pull)
 
-    def value(self, factor: np.ndarray) -> float:
+    def value(self, factor: Factor) -> float:
         """Return the penalty."""
         if not self:
             return 0.0
-        flat, sums = factor.ravel(), factor.sum(axis=1)
-        size = factor.shape[1]
+        sums, size = factor.sums, factor.size
         centre = sums / size if self.centre is None else self.centre
         return float(
             self.l1 * sums.sum()
-            + (self.l2 + self.pull) / 2 * (flat @ flat)
+            + (self.l2 + self.pull) / 2 * factor.squares.sum()
             + self.pull * (centre @ (size / 2 * centre - sums))
         )
 
-    def quadratic(self, factor: np.ndarray) -> tuple[float, np.ndarray]:
+    def quadratic(self, factor: Factor) -> tuple[float, np.ndarray]:
         """Return `ridge` and `shift`: the gradient at x is ``ridge * x - shift``."""
-        shift = np.full(len(factor), -self.l1, dtype=float)
+        shift = np.full(len(factor.values), -self.l1, dtype=float)
         if self.pull:
-            centre = factor.mean(axis=1) if self.centre is None else self.centre
+            centre = factor.sums / factor.size if self.centre is None else self.centre
             shift += self.pull * centre
         return float(self.l2 + self.pull), shift
 
-    def growth(self, factor: np.ndarray) -> np.ndarray:
+    def growth(self, factor: Factor) -> np.ndarray:
         """Return the penalty's derivative in the logarithm of each component's size."""
         ridge, shift = self.quadratic(factor)
-        return ridge * np.einsum("ij,ij->i", factor, factor) - shift * factor.sum(
-            axis=1
-        )
+        return np.asarray(ridge * factor.squares - shift * factor.sums)
 
     def in_units(self, data_unit: float, factor_unit: float) -> "Penalty":
         """Return the equivalent penalty once the data and the factor are divided."""

@@ -27,6 +27,13 @@ def prepare(X: Any, entry_weight: Any = None, *, for_completion: bool) -> Data:
         norm = frobenius_norm(X.data if is_sparse else X)
         if math.isfinite(norm):
             return SparseData(X, norm) if is_sparse else DenseData(_strided(X), norm)
+    return ObservedData(*observed_entries(X, entry_weight, for_completion))
+
+
+def observed_entries(
+    X: Any, entry_weight: Any, for_completion: bool
+) -> tuple[Any, Any]:
+    """Return a CSR array of the observed entries, and their weights if any."""
     weights = (
         None if entry_weight is None else check_entry_weight(entry_weight, X.shape)
     )
@@ -36,7 +43,7 @@ def prepare(X: Any, entry_weight: Any = None, *, for_completion: bool) -> Data:
         weights = sampled(weights, observed).astype(float, copy=False)
         keep &= weights > 0  # false for NaN too
         weights = weights[keep]
-    return ObservedData(observed if keep.all() else subset(observed, keep), weights)
+    return observed if keep.all() else subset(observed, keep), weights
 
 
 def subset(X: sparse.csr_array, keep: np.ndarray) -> sparse.csr_array:

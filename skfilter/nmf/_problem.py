@@ -232,7 +232,7 @@ class FactorizationProblem(SplitProblem[Point]):
             return Block(
                 side, factor, partner, 0.0, np.zeros(len(factor.values)), n_fixed
             )
-        ridge, shift = self.penalties[side].quadratic(factor.values)
+        ridge, shift = self.penalties[side].quadratic(factor)
         return Block(side, factor, partner, ridge / rho, shift / rho, n_fixed)
 
     def _moved(self, point: Point, side: int, factor: Factor) -> Point:
@@ -242,7 +242,7 @@ class FactorizationProblem(SplitProblem[Point]):
 
     def _penalty(self, factors: tuple[Factor, Factor]) -> float:
         (on_W, on_H), (W, H) = self.penalties, factors
-        return on_W.value(W.values) + on_H.value(H.values)
+        return on_W.value(W) + on_H.value(H)
 
 
 def error_scale(objective: float) -> float:

@@ -6,7 +6,7 @@ A component that is zero in both factors has no gradient, so no block step reviv
 import numpy as np
 
 from ._data import Data
-from ._terms import COLUMNS, ROWS, Factor, Sum
+from ._terms import Factor, Sum
 
 
 def revived(
@@ -23,10 +23,10 @@ def revived(
     is_dead[:n_fixed] = False
     if not is_dead.any():
         return None
-    seeds = np.random.default_rng(seed).standard_normal((is_dead.sum(), data.shape[0]))
-    for side in (COLUMNS, ROWS, COLUMNS):  # power steps, kept nonnegative
-        seeds = np.maximum(data.times(residual, side, Factor(seeds)), 0)
+    seeds = np.random.default_rng(seed).standard_normal((is_dead.sum(), data.shape[1]))
+    for _ in range(2):
+        seeds = np.maximum(data.power_step(residual, seeds), 0)
         seeds /= np.maximum(np.linalg.norm(seeds, axis=1, keepdims=True), 1e-150)
-    rows, columns = W.values.copy(), H.values.copy()
-    rows[is_dead], columns[is_dead] = 0, seeds * (sizes.max() or 1.0) ** 0.5
-    return Factor(rows), Factor(columns)
+    columns = H.values.copy()
+    columns[is_dead] = seeds * (sizes.max() or 1.0) ** 0.5
+    return W.scaled(1.0 - is_dead[:, None]), Factor(columns)

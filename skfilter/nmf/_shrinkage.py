@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ._data import Data
 from ._factorize import Factorization, Settings, factorize
 from ._observed import ObservedData
 from ._pattern import sample_product
@@ -32,7 +33,7 @@ class Choice(NamedTuple):
     path: dict[str, np.ndarray]
 
 
-def shrinkage(data: ObservedData, alpha: float) -> tuple[Penalty, Penalty]:
+def shrinkage(data: Data, alpha: float) -> tuple[Penalty, Penalty]:
     """Return the penalties, with `alpha` in units of the root mean square entry."""
     pull = max(alpha, _WEAKEST) * data.unit / math.sqrt(data.n_observed)
     pull *= (data.loss_unit / data.unit) ** 2  # the mean weight
@@ -76,7 +77,12 @@ def _strongest(data: ObservedData) -> float:
     """Return the strength that would just suppress noise of the data's own spread."""
     mean_square = data.values @ data.values / data.n_observed or 1.0
     spread = math.sqrt(max(1 - data.values.mean() ** 2 / mean_square, 1e-4))
-    return spread * sum(math.sqrt(data.n_observed / size) for size in data.shape)
+    return spread * noise_level(data)
+
+
+def noise_level(data: Data) -> float:
+    """Return the spectral norm of unit noise on the observed entries."""
+    return sum(math.sqrt(data.n_observed / size) for size in data.shape)
 
 
 def _split(data: ObservedData, random: np.random.Generator) -> list[ObservedData]:

@@ -60,12 +60,30 @@ class Factor:
         if other.serial > self.serial:
             return other.gram(self).T
         if other.serial not in self.grams:
-            a, b = self.values, other.values
-            parts = spread(
-                lambda i, j: a[:, i:j] @ b[:, i:j].T, a.shape[1], 2 * len(a) * a.size
-            )
-            self.grams[other.serial] = sum(parts[1:], parts[0])
+            self.grams[other.serial] = self._multiply(other)
         return self.grams[other.serial]
+
+    def _multiply(self, other: "Factor") -> np.ndarray:
+        a, b = self.values, other.values
+        first, *rest = spread(
+            lambda i, j: a[:, i:j] @ b[:, i:j].T, a.shape[1], 2 * len(a) * a.size
+        )
+        return np.asarray(sum(rest, first))
+
+    @property
+    def size(self) -> int:
+        """The number of K-vectors."""
+        return int(self.values.shape[1])
+
+    @cached_property
+    def sums(self) -> np.ndarray:
+        """Each component's sum."""
+        return np.asarray(self.values.sum(axis=1))
+
+    @property
+    def squares(self) -> np.ndarray:
+        """Each component's sum of squares."""
+        return np.asarray(np.einsum("ij,ij->i", self.values, self.values))
 
     @cached_property
     def is_moderate(self) -> bool:

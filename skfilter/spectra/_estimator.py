@@ -6,13 +6,13 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 from sklearn.base import (
-    BaseEstimator,
     ClassNamePrefixFeaturesOutMixin,
     TransformerMixin,
 )
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
+from .._base.callbacks import Estimator
 from .._base.memory import require_memory
 from .._base.progress import progress_bar, warn_unconverged
 from .._base.sklearn_private import Interval, StrOptions
@@ -32,9 +32,7 @@ _N_FOLDS = 5
 _COPIES_OF_X, _COPIES_OF_PEAKS = 24, 40
 
 
-class GaussianSpectraNMF(
-    ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
-):
+class GaussianSpectraNMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
     """Find the peaks that a series of spectra share, with no starting guesses.
 
     Each row of X is fitted by its own baseline plus its own nonnegative heights of K
@@ -220,7 +218,7 @@ class GaussianSpectraNMF(
         self, X: Any, y: Any = None, entry_weight: Any = None
     ) -> np.ndarray:
         """Find the peaks and return their heights. The arguments are those of `fit`."""
-        self.fit(X, entry_weight=entry_weight)
+        self.fit(X, y, entry_weight)
         return self._heights(X, entry_weight)
 
     def transform(self, X: Any, entry_weight: Any = None) -> np.ndarray:

@@ -40,7 +40,7 @@ class Search:
     limits: Limits
     rho: float
     max_iter: int
-    callback: Callable[[Any], None]
+    callback: Callable[[Any], bool]
 
     @cached_property
     def _candidates(self) -> Candidates:

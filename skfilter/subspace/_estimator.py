@@ -8,7 +8,6 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from scipy.stats import entropy
 from sklearn.base import (
-    BaseEstimator,
     ClassNamePrefixFeaturesOutMixin,
     ClusterMixin,
     TransformerMixin,
@@ -17,6 +16,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from .._base.callbacks import Estimator
 from .._base.memory import require_memory
 from .._base.norms import frobenius_norm
 from .._base.progress import progress_bar, warn_unconverged
@@ -34,7 +34,7 @@ _LANDMARKS_PER_CLUSTER = 50
 
 
 class LRSCClustering(
-    ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixin, BaseEstimator
+    ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixin, Estimator
 ):
     """Cluster samples that lie near a union of linear subspaces.
 

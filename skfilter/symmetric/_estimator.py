@@ -5,11 +5,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 from sklearn.base import (
-    BaseEstimator,
     ClassNamePrefixFeaturesOutMixin,
     TransformerMixin,
 )
 
+from .._base.callbacks import Estimator
 from .._base.entries import Entries
 from .._base.memory import require_memory
 from .._base.progress import progress_bar, warn_unconverged
@@ -20,9 +20,7 @@ from ..optimize import FactoredProblem, Result, factored_admm
 _COUNT = Interval(Integral, 1, None, closed="left")
 
 
-class OneFactorEstimator(
-    ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
-):
+class OneFactorEstimator(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
     """Runs the engine, records its outcome, and scores on held-out entries."""
 
     _parameter_constraints: ClassVar[dict[str, Any]] = {

@@ -104,12 +104,12 @@ class SymmetricNMF(OneFactorEstimator):
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Factorize a square array or sparse matrix."""
-        self._fit(X)
+        self._fit(X, y)
         return self
 
     def fit_transform(self, X: Any, y: Any = None) -> np.ndarray:
         """Call :meth:`fit`, and fold in the nodes as `transform` does."""
-        return self._fit(X)
+        return self._fit(X, y)
 
     def fit_predict(self, X: Any, y: Any = None) -> np.ndarray:
         """Call :meth:`fit`, and return `labels_`."""
@@ -139,7 +139,7 @@ class SymmetricNMF(OneFactorEstimator):
 
     @fit_method
     @borrowed_threads()
-    def _fit(self, X: Any) -> np.ndarray:
+    def _fit(self, X: Any, y: Any) -> np.ndarray:
         X, only_stored = validate_gappy(self, X, reset=True), self.unstored == "missing"
         entries = Entries(mirrored(X, only_stored), None, only_stored).require_some()
         n, rank = X.shape[0], self.n_components

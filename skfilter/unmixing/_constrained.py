@@ -185,7 +185,7 @@ class ConstrainedNMF(ProximalFactorization):
         self, X: Any, y: Any = None, entry_weight: Any = None
     ) -> np.ndarray:
         """Learn the components, and return what `transform` would."""
-        return self.fit(X, entry_weight=entry_weight)._weights(X, entry_weight)
+        return self.fit(X, y, entry_weight)._weights(X, entry_weight)
 
     def transform(self, X: Any, entry_weight: Any = None) -> np.ndarray:
         """Return the best W for X, under `constraints_W`."""

@@ -6,11 +6,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 from sklearn.base import (
-    BaseEstimator,
     ClassNamePrefixFeaturesOutMixin,
     TransformerMixin,
 )
 
+from .._base.callbacks import Estimator
 from .._base.entries import Entries
 from .._base.memory import require_memory
 from .._base.progress import progress_bar, warn_unconverged
@@ -21,7 +21,7 @@ from ._problem import Factorization, Settings, fold_in
 
 
 class ProximalFactorization(
-    ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
+    ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator
 ):
     """Runs the engine, records its outcome, and folds in rows."""
 

@@ -194,7 +194,7 @@ class HyperspectralUnmixer(ProximalFactorization):
         reference_pixels: Any = None,
     ) -> np.ndarray:
         """Find the endmembers, and return what `transform` would."""
-        self.fit(X, entry_weight=entry_weight, reference_pixels=reference_pixels)
+        self.fit(X, y, entry_weight, reference_pixels)
         return self._abundances(X, entry_weight)
 
     def transform(self, X: Any, entry_weight: Any = None) -> np.ndarray:

@@ -76,8 +76,11 @@ def test_the_penalty_against_its_definition_and_finite_differences():
     F, penalty = np.random.default_rng(0).random((3, 5)), Penalty(0.3, 0.5, 0.7)
     spread = norm(F - F.mean(axis=1, keepdims=True))
     expected = 0.3 * F.sum() + 0.25 * norm(F) ** 2 + 0.35 * spread**2
-    assert penalty.value(F) == pytest.approx(expected)
+    assert penalty.value(Factor(F)) == pytest.approx(expected)
     steps = 1e-6 * np.eye(15).reshape(15, 3, 5)
-    slopes = [(penalty.value(F + h) - penalty.value(F - h)) / 2e-6 for h in steps]
-    ridge, shift = penalty.quadratic(F)
+    slopes = [
+        (penalty.value(Factor(F + h)) - penalty.value(Factor(F - h))) / 2e-6
+        for h in steps
+    ]
+    ridge, shift = penalty.quadratic(Factor(F))
     assert_allclose((ridge * F - shift[:, None]).ravel(), slopes, atol=1e-8)

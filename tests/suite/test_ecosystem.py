@@ -1,0 +1,129 @@
+"""Callbacks, metadata routing, interruption, and the conventions that all share."""
+
+import inspect
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+import sklearn
+from numpy.testing import assert_allclose
+from sklearn.base import clone
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.linear_model import Ridge
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import make_pipeline
+
+from skfilter import FilterNMF, NMFCompletion
+from skfilter.datasets import make_low_rank
+
+
+@pytest.fixture
+def callback():
+    return pytest.importorskip("sklearn.callback")
+
+
+class AtIteration:
+    """Calls `action` at the end of each iteration."""
+
+    def __init__(self, action):
+        self.action = action
+
+    def setup(self, estimator, context): ...
+
+    def teardown(self, estimator, context): ...
+
+    def on_fit_task_begin(self, estimator, context): ...
+
+    def on_fit_task_end(self, estimator, context):
+        return context.task_name == "iteration" and self.action()
+
+
+def test_names_agree_and_defaults_converge(case):
+    model = case.model.fit(case.X)
+    assert {
+        "rho",
+        "tol",
+        "max_iter",
+        "random_state",
+        "verbose",
+    } <= model.get_params().keys()
+    assert model.converged_ is True and model.rho_ > 0
+    history = pd.DataFrame(model.history_)
+    assert len(history) == model.n_iter_ and {"objective", "eta", "omega"} <= set(
+        history
+    )
+
+
+def test_a_short_fit_warns_with_its_residual(case):
+    with pytest.warns(ConvergenceWarning, match="residual of"):
+        assert not case.model.set_params(max_iter=1, tol=1e-14).fit(case.X).converged_
+
+
+def test_float32_and_float64_mix(case):
+    model = case.model.fit(case.X.astype("f4"))
+    assert np.isfinite(model.score(case.X))
+    if hasattr(model, "transform"):
+        assert model.transform(case.X.astype("f4")).dtype == "f4"
+        assert model.transform(case.X).dtype == "f8"
+
+
+def test_a_failed_refit_leaves_the_old_model(case):
+    before = pickle.dumps(case.model.fit(case.X))
+    with pytest.raises(ValueError, match="inf"):
+        case.model.fit(np.full((5, 5), np.inf))
+    assert pickle.dumps(case.model) == before
+
+
+def test_an_interrupted_refit_leaves_the_old_model(case, callback):
+    def interrupt():
+        raise KeyboardInterrupt
+
+    before = dict(vars(case.model.fit(case.X)))
+    with pytest.raises(KeyboardInterrupt):
+        case.model.set_callbacks(AtIteration(interrupt)).fit(case.X[:12, :12])
+    after = vars(case.model.set_callbacks())
+    assert after.keys() == before.keys() and all(after[k] is before[k] for k in before)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_callback_may_stop_a_fit(case, callback):
+    model = case.model.set_params(tol=1e-14).set_callbacks(AtIteration(lambda: True))
+    assert model.fit(case.X).n_iter_ == 1 and np.isfinite(model.score(case.X))
+
+
+def test_progress_bar_and_scoring_monitor(case, callback, capsys):
+    monitor = callback.ScoringMonitor(scoring={"score": lambda m, X, y: m.score(X)})
+    model = case.model.set_callbacks(callback.ProgressBar(), monitor)
+    model.fit(case.X, np.zeros(len(case.X)))
+    assert f"{type(model).__name__} - fit" in capsys.readouterr().out
+    assert monitor.get_logs().data_as_pandas["score"].iloc[0] == model.score(case.X)
+
+
+@pytest.mark.parametrize("kind", [FilterNMF, NMFCompletion])
+def test_a_factorization_is_scored_at_every_iteration(kind, callback):
+    X = make_low_rank(40, 30, 3, noise=0.05, random_state=0).data
+    monitor = callback.ScoringMonitor(scoring={"score": lambda m, X, y: m.score(X)})
+    model = kind(3, random_state=0).set_callbacks(monitor).fit(X, X[:, 0])
+    final, *scores = monitor.get_logs().data_as_pandas["score"]
+    assert len(scores) == model.n_iter_ and scores[-1] == pytest.approx(final, rel=0.01)
+
+
+def test_entry_weight_is_routed_through_a_pipeline_and_a_search(case):
+    if "entry_weight" not in inspect.signature(case.model.fit).parameters:
+        pytest.skip("it takes no weights")
+    weights = np.random.default_rng(0).random(case.X.shape) > 0.1
+    spoilt, y = np.where(weights, case.X, 1e6), case.X[:, 4]
+    gappy = np.where(weights, case.X, np.nan)
+    expected = make_pipeline(clone(case.model), Ridge()).fit(gappy, y).predict(gappy)
+    with sklearn.config_context(enable_metadata_routing=True):
+        model = case.model.set_fit_request(entry_weight=True)
+        model.set_transform_request(entry_weight=True).set_score_request(
+            entry_weight=True
+        )
+        pipeline = make_pipeline(model, Ridge()).fit(spoilt, y, entry_weight=weights)
+        assert_allclose(
+            pipeline.predict(spoilt, entry_weight=weights), expected, atol=0.1
+        )
+        search = GridSearchCV(model, {"rho": [1.0]}, cv=[np.arange(14).reshape(7, 2).T])
+        assert search.fit(spoilt, entry_weight=weights).best_score_ > -100
