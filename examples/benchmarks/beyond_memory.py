@@ -1,4 +1,4 @@
-"""FilterNMF on a matrix on disk that is larger than two Dask workers' memory together."""
+"""FilterNMF on a matrix on disk that is larger than two Dask workers' memory."""
 
 import tempfile
 import time

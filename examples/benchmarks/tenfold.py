@@ -10,6 +10,7 @@ import warnings
 
 import numpy as np
 from common import timed
+from sklearn.base import clone
 
 import skfilter as sk
 from skfilter import datasets as make
@@ -32,7 +33,7 @@ def scene(k, n_bands):
 CASES = [
     (sk.FilterNMF(10), table),
     (sk.NMFCompletion(10), lambda k: table(k, 0.8)),
-    (sk.ConstrainedNMF(10, constraints_W=[L1(1)], constraints_H=[Simplex()]), table),
+    (sk.ConstrainedNMF(10, constraints_W=[L1(0.01)], constraints_H=[Simplex()]), table),
     (sk.NonnegativePCA(5), table),
     (sk.ProjectiveNMF(10), table),
     (
@@ -61,7 +62,7 @@ def measure(model, X):
     wait = np.diff([*answers, time.perf_counter()]).max()
     tracemalloc.start()
     with warnings.catch_warnings(action="ignore"):  # tracing is slow, so stop early
-        type(model)(**model.get_params() | {"max_iter": 20}).fit(X)
+        clone(model).set_params(max_iter=20).fit(X)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return seconds, peak / 1e6, wait

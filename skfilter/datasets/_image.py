@@ -64,10 +64,12 @@ def read_image(
         raise ValueError(f"{path} is not an image in a format Pillow reads.") from error
     except Image.DecompressionBombError as error:
         raise ValueError(f"{path} is too large; shrink it first. {error}") from error
-    except (OSError, SyntaxError) as error:  # Pillow's two ways to report damage
+    except (OSError, SyntaxError, TypeError, ValueError) as error:  # as Pillow's vary
         if getattr(error, "errno", None):  # the system's: a missing file, say
             raise
-        raise ValueError(f"{path} is damaged or cut short: {error}") from error
+        raise ValueError(
+            f"{path} is damaged, cut short or too large: {error}"
+        ) from error
     if color:
         return pixels if pixels.ndim == 3 else np.dstack([pixels] * 3)
     return pixels if pixels.ndim == 2 else np.minimum(pixels @ _LUMA, 1.0)

@@ -263,13 +263,14 @@ class SDPCommunityDetection(ClusterMixin, RelaxationEstimator):
             return best
         # One rate within all communities favours equal volumes, so try lower
         # resolutions too, and judge by a model with a rate for each.
+        n_misses = 0
         for lower in threshold * _LOWER_RESOLUTIONS:
             found = solve(lower, None)
-            if not np.ptp(found.labels):
-                break
             new, old = (_block_model.evidence(A, f.labels) for f in (found, best[0]))
             if new > 1.001 * old:
-                best = found, float(lower)
+                best, n_misses = (found, float(lower)), 0
+            elif (n_misses := n_misses + 1) == 2:
+                break
         return best
 
     def _threshold(self, within: float, between: float, unit: float) -> float | None:

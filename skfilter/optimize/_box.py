@@ -13,6 +13,7 @@ Gradient = Callable[[np.ndarray], np.ndarray]
 ARMIJO = 0.5
 MAX_HALVINGS = 80
 _EPS = float(np.finfo(float).eps)
+STEP = _EPS ** (1 / 3)
 
 
 def projected_step(
@@ -89,6 +90,7 @@ def difference_jacobian(
     where: Any,
     lower: np.ndarray,
     upper: np.ndarray,
+    step: float = STEP,
 ) -> np.ndarray:
     """Return the columns `where` of the Jacobian, to second order, inside the box."""
 
@@ -99,10 +101,15 @@ def difference_jacobian(
 
     columns = []
     for i in np.arange(x.size)[where]:
-        h = _EPS ** (1 / 3) * max(1.0, abs(x[i]))
+        h = step * max(1.0, abs(x[i]))
         below, above = x[i] - lower[i], upper[i] - x[i]
         if min(below, above) >= h:
-            columns.append((at(i, h) - at(i, -h)) / (2 * h))
+            ahead, behind = at(i, h), at(i, -h)
+            # The edge of the function's domain acts as a bound.
+            if np.isfinite(ahead).all() != np.isfinite(behind).all():
+                below, above = (0, above) if np.isfinite(ahead).all() else (below, 0)
+        if min(below, above) >= h:
+            columns.append((ahead - behind) / (2 * h))
         elif max(below, above) > 0:
             h = min(h, above / 2) if above >= below else -min(h, below / 2)
             columns.append((4 * at(i, h) - 3 * at(i, 0) - at(i, 2 * h)) / (2 * h))

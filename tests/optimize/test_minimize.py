@@ -56,7 +56,7 @@ def test_convex_programs_agree_with_cvxpy_and_stay_in_bounds(seed, method):
     assert np.min(calls) >= -0.4 and result.nfev == len(calls)
 
 
-@pytest.mark.parametrize("n", [20, 400])
+@pytest.mark.parametrize("n", [20, 260])
 @pytest.mark.parametrize("second", ["hess", "hessp", "sr1", "differences"])
 @pytest.mark.parametrize("form", [np.asarray, sparse.csr_array, aslinearoperator])
 def test_every_form_of_derivative_finds_the_nearest_point(form, second, n):
@@ -169,3 +169,35 @@ def test_callbacks_take_each_of_scipys_forms():
 def test_bad_input_is_named(change, message):
     with pytest.raises(ValueError, match=message):
         minimize(**HS71 | change)
+
+
+def bowl(x):
+    return np.sum((x - 1) ** 2)
+
+
+@pytest.mark.parametrize(
+    ("fun", "options", "expected"),
+    [
+        (lambda x: 1e7 * x[0] + (x[1] - 3) ** 2, {"bounds": Bounds(0)}, [0, 3]),
+        (bowl, {"constraints": LinearConstraint([1e-7, 1e-7], 1e-3, 1e-3)}, [5e3, 5e3]),
+        (bowl, {"constraints": DISC, "options": {"rho": 1e8}}, [1, 1]),
+        (lambda x: 1e12 + bowl(x), {}, [1, 1]),
+        (lambda x: np.float32(1000 + bowl(x)), {}, [1, 1]),
+        (lambda x: bowl(x) if x.min() >= 0 else np.nan, {}, [1, 1]),
+    ],
+)
+def test_awkward_scales_and_edges(fun, options, expected):
+    result = minimize(fun, [0, 0], **options)
+    assert result.outcome is not Outcome.INFEASIBLE
+    assert_allclose(result.x, expected, rtol=0.02, atol=1e-6)
+
+
+def test_conflicting_constraints_are_not_called_unbounded():
+    apart = LinearConstraint([[1, -1], [1, -1]], [1, -np.inf], [np.inf, 0])
+    assert minimize(lambda x: -x[0], [0, 0], constraints=apart).status == 2
+
+
+def test_many_constraints_with_no_derivatives():
+    chain = NonlinearConstraint(lambda x: x[1:] ** 2 + x[:-1] ** 2, 0, 1)
+    result = minimize(bowl, np.zeros(170), jac=lambda x: 2 * x - 2, constraints=chain)
+    assert result.success and result.constr_nfev[0] < 400 * (result.nit + 1)

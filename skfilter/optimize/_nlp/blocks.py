@@ -9,8 +9,8 @@ from scipy.sparse.linalg import LinearOperator
 from .._block_problem import BlockProblem
 from .._filter_admm import filter_admm
 from .._result import Iteration, Outcome
-from .lagrangian import Iterate
-from .program import Point, Program
+from .lagrangian import RUN_AWAY, Iterate
+from .program import Point, Program, largest
 
 
 def run_in_blocks(
@@ -53,7 +53,10 @@ def run_in_blocks(
     )
 
     def report(iteration: Iteration) -> bool:
-        return watch(Iterate(at(iteration.x), iteration.multipliers, iteration.rho))
+        point, end = at(iteration.x), None
+        if max(largest(point.at.x), -point.f) > RUN_AWAY:
+            end = Outcome.DIVERGED if point.at.violation > tol else Outcome.UNBOUNDED
+        return watch(Iterate(point, iteration.multipliers, iteration.rho, end))
 
     # Tight enough that the caller's own test, in the user's units, passes first.
     tol *= 0.5 * program.scales.min(initial=program.f_scale)

@@ -10,10 +10,10 @@ from ..._base.memory import require_memory
 from .program import Evaluation, Program, largest
 
 KINDS = "auto", "sr1", "differences"
-# Entries of the secant matrices up to which updating them is cheap.
+# Entries of the secant matrices beyond which one serves for their weighted sum.
 _MOST_SECANT_ENTRIES = 4e6
 # A secant matrix learns one direction a step, which is too slow for more variables.
-_LEARNS_SOON = 50
+_LEARNS_SOON, _MOST_POOLED = 50, 3000
 _DIFFERENCE = 1e-6
 
 
@@ -34,12 +34,16 @@ class Curvature:
         count = sum(program.functions[number].size or 0 for number in self.unknown)
         entries, self.secants = count * program.n**2, None
         has_jacobians = all(callable(program.functions[i].jac) for i in self.unknown)
-        is_better = program.n <= _LEARNS_SOON or not has_jacobians
-        is_better &= entries <= _MOST_SECANT_ENTRIES
-        if kind == "sr1" or (kind == "auto" and is_better):
+        self.is_pooled, self.weights = entries > _MOST_SECANT_ENTRIES, np.zeros(count)
+        is_small = program.n <= _LEARNS_SOON and not self.is_pooled
+        # Differences of differences cost n calls a product.
+        is_only_way = not has_jacobians and program.n <= _MOST_POOLED
+        if kind == "sr1" or (kind == "auto" and (is_small or is_only_way)):
             remedy = "Pass options={'hessian': 'differences'}."
-            require_memory(24.0 * entries, "A secant matrix for each function", remedy)
-            self.secants = np.zeros((count, program.n, program.n))
+            require_memory(24.0 * program.n**2, "A secant matrix", remedy)
+            self.secants = np.zeros(
+                (1 if self.is_pooled else count, program.n, program.n)
+            )
 
     def learn(self, old: Evaluation, new: Evaluation) -> None:
         """Make the estimates agree with this step."""
@@ -49,6 +53,7 @@ class Curvature:
         changes = np.vstack(
             [dense(new.parts[i]) - dense(old.parts[i]) for i in self.unknown]
         )
+        changes = (self.weights @ changes)[None] if self.is_pooled else changes
         errors = changes - self.secants @ step
         along = errors @ step
         is_safe = abs(along) > 1e-6 * np.linalg.norm(errors, axis=1) * np.linalg.norm(
@@ -66,13 +71,18 @@ class Curvature:
             return found
         own = [pairs[number][1] for number in self.unknown]
         if self.secants is not None:
-            return [*found, np.tensordot(np.concatenate(own), self.secants, 1)]
+            self.weights = np.concatenate(own)
+            shares = np.ones(1) if self.is_pooled else self.weights
+            return [*found, np.tensordot(shares, self.secants, 1)]
         return [*found, self._differenced(at, own)]
 
     def _differenced(self, at: Evaluation, weights: list[np.ndarray]) -> LinearOperator:
         program, pairs = self.program, list(zip(self.unknown, weights, strict=True))
         base = sum(at.parts[number].T @ own for number, own in pairs)
         lower, upper = program.box
+        # A function may steepen toward a bound near zero, as a logarithm does.
+        is_signed = ((lower < 0) & (upper > 0)) | (at.x == 0)
+        sizes = np.where(is_signed, np.maximum(abs(at.x), 1), abs(at.x))
 
         def change(step: np.ndarray) -> Any:
             if not step.any():
@@ -85,7 +95,7 @@ class Curvature:
 
         def multiply(v: np.ndarray) -> np.ndarray:
             v = np.ravel(v)
-            length = _DIFFERENCE / (largest(v / np.maximum(abs(at.x), 1)) or 1.0)
+            length = _DIFFERENCE / (largest(v / sizes) or 1.0)
             step = length * v
             # A variable that would leave its bounds is differenced the other way.
             fits = (lower <= at.x + step) & (at.x + step <= upper)

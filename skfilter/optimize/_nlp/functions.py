@@ -6,11 +6,16 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
+from scipy.optimize import (
+    Bounds,
+    HessianUpdateStrategy,
+    LinearConstraint,
+    NonlinearConstraint,
+)
 from scipy.sparse.linalg import LinearOperator
 
 from ..._base.memory import require_memory
-from .._box import difference_jacobian
+from .._box import STEP, difference_jacobian
 
 Box = tuple[np.ndarray, np.ndarray]
 
@@ -31,17 +36,28 @@ class Function:
     size: int | None = None
     nfev: int = 0
     njev: int = 0
+    rounding: float = 0.0  # of the last values
+
+    def __post_init__(self) -> None:
+        if not (callable(self.jac) or _asks_for_estimate(self.jac)):
+            raise ValueError(f"The jac of {self.name} must be a function, or None.")
 
     def value(self, x: np.ndarray) -> np.ndarray:
         """Return the values as a vector; a complex one is outside the domain."""
         self.nfev += 1
-        found = np.ravel(self.fun(x.copy()))
+        found = self.fun(x.copy())
+        if isinstance(found, tuple) and len(set(map(np.size, found))) > 1:
+            raise ValueError(
+                f"{self.name} returned a pair; for a gradient, set jac=True."
+            )
+        found = np.ravel(found)
         if found.dtype.kind == "c":
             found = np.where(found.imag == 0, found.real, np.nan)
         if found.dtype.kind not in "biuf" or self.size not in (None, found.size):
             wanted = "numbers" if self.size is None else f"{self.size} number(s)"
             raise ValueError(f"{self.name} must return {wanted}, got {found!r}.")
-        self.size = found.size
+        self.size, most = found.size, float(np.nan_to_num(abs(found)).max(initial=1))
+        self.rounding = most * (1e-7 if found.dtype == np.float32 else 1e-19)
         return found.astype(float)
 
     def jacobian(self, x: np.ndarray, box: Box) -> Any:
@@ -54,9 +70,12 @@ class Function:
                 f"The Jacobian of {self.name} by finite differences",
                 "Pass a jac that returns a sparse matrix or a LinearOperator.",
             )
-            return difference_jacobian(self.value, x, slice(None), *box)
+            # A step that the values' rounding swallowed would pass for a flat slope.
+            step = min(max(STEP, self.rounding ** (1 / 3)), 0.05)
+            return difference_jacobian(self.value, x, slice(None), *box, step)
         found = self.jac(x.copy())
         if sparse.issparse(found):
+            found = found.reshape(1, -1) if found.ndim == 1 else found
             found = sparse.csr_array(found, dtype=float, copy=not self.is_linear)
         elif not isinstance(found, LinearOperator):
             found = np.array(found, float)
@@ -71,8 +90,12 @@ class Function:
     def hessian(self, x: np.ndarray, weights: np.ndarray) -> Any:
         """Return the user's Hessian, as anything that multiplies a vector."""
         found = self.hess(x.copy(), weights)
-        if not (sparse.issparse(found) or isinstance(found, LinearOperator)):
-            found = np.array(found, float, ndmin=2)
+        # Infinite curvature at a bound says nothing of a step away from it.
+        if sparse.issparse(found):
+            found = sparse.csr_array(found, copy=True)
+            found.data[~np.isfinite(found.data)] = 0
+        elif not isinstance(found, LinearOperator):
+            found = np.nan_to_num(np.array(found, float, ndmin=2), posinf=0, neginf=0)
         if found.shape != (x.size, x.size):
             raise ValueError(
                 f"The hess of {self.name} must have shape {(x.size, x.size)}, got "
@@ -84,6 +107,8 @@ class Function:
 def read_objective(fun: Any, args: tuple, jac: Any, hess: Any, hessp: Any) -> Function:
     """Return the objective as a function with one value."""
     value, gradient = _with(fun, args), _with(jac, args)
+    if not (callable(hess) or _asks_for_estimate(hess)):
+        raise ValueError("hess must be a function, or None.")
     if jac is True:
         both = _remembering(value)
         value, gradient = (lambda x: both(x)[0]), (lambda x: both(x)[1])
@@ -92,7 +117,7 @@ def read_objective(fun: Any, args: tuple, jac: Any, hess: Any, hessp: Any) -> Fu
         if callable(hess):
             found = hess(x, *args)
             return weights[0] * (
-                np.asarray(found) if isinstance(found, list) else found
+                np.asarray(found) if isinstance(found, list | tuple) else found
             )
         return LinearOperator(
             (x.size, x.size),
@@ -110,7 +135,7 @@ def read_constraints(constraints: Any, n: int) -> list[Function]:
         constraints = [constraints]
     return [
         _read_constraint(f"constraint {number}", constraint, n)
-        for number, constraint in enumerate(constraints or ())
+        for number, constraint in enumerate(() if constraints is None else constraints)
     ]
 
 
@@ -119,11 +144,21 @@ def read_bounds(bounds: Any, n: int) -> Box:
     if bounds is None or isinstance(bounds, Bounds):
         pair = (-np.inf, np.inf) if bounds is None else (bounds.lb, bounds.ub)
         return checked_limits(pair, n, "bounds")
-    pairs = np.array(list(bounds), object)
-    if pairs.ndim != 2 or pairs.shape[1] != 2:
-        raise ValueError("bounds must be a Bounds, or a (min, max) for each variable.")
-    lower = [-np.inf if end is None else end for end in pairs[:, 0]]
-    upper = [np.inf if end is None else end for end in pairs[:, 1]]
+    try:
+        lower, upper = np.array(
+            [
+                [
+                    np.squeeze(no if end is None else end)
+                    for end, no in zip(pair, (-np.inf, np.inf), strict=True)
+                ]
+                for pair in bounds
+            ],
+            float,
+        ).T
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            "bounds must be a Bounds, or a (min, max) a variable."
+        ) from error
     return checked_limits((lower, upper), n, "bounds")
 
 
@@ -167,8 +202,14 @@ def _read_constraint(name: str, given: Any, n: int) -> Function:
     return Function(name, fun, jac, None, (0.0, 0.0 if kind == "eq" else np.inf))
 
 
+def _asks_for_estimate(given: Any) -> bool:
+    if isinstance(given, str):
+        return given in ("2-point", "3-point", "cs")
+    return given is None or given is False or isinstance(given, HessianUpdateStrategy)
+
+
 def _with(function: Any, args: Any) -> Any:
-    return (lambda x: function(x, *args)) if callable(function) else None
+    return (lambda x: function(x, *args)) if callable(function) else function
 
 
 def _remembering(function: Callable[[np.ndarray], Any]) -> Callable[[np.ndarray], Any]:
@@ -178,6 +219,8 @@ def _remembering(function: Callable[[np.ndarray], Any]) -> Callable[[np.ndarray]
         if (key := x.tobytes()) not in last:
             last.clear()
             last[key] = function(x)
+            if not (isinstance(last[key], tuple | list) and len(last[key]) == 2):
+                raise ValueError("With jac=True, fun must return (value, gradient).")
         return last[key]
 
     return call

@@ -65,9 +65,9 @@ def minimize(
         `success` is true only at a feasible first-order point, and `outcome` names the
         `status`. At such a point ``jac = sum(J.T @ y) + bound_multipliers``, over the
         `multipliers` y of each constraint. `constr_violation` is the largest, and
-        `optimality` is the Lagrangian's largest projected derivative, over the
-        objective's if that exceeds 1. Also `x`, `fun`, `message`, `rho`, `nit`, `nfev`,
-        `njev`, `constr_nfev`, `constr_njev` and `history`.
+        `optimality` is the Lagrangian's largest projected derivative, each over the
+        objective's own if that exceeds 1. Also `x`, `fun`, `message`, `rho`, `nit`,
+        `nfev`, `njev`, `constr_nfev`, `constr_njev` and `history`.
 
     Examples
     --------
@@ -126,7 +126,7 @@ def _solve(
         warnings.warn(message, OptimizeWarning, stacklevel=3)
     tol = 1e-6 if tol is None else tol
     constraint_tol = tol if constraint_tol is None else constraint_tol
-    maxiter = int(maxiter) if isinstance(maxiter, float) else maxiter
+    maxiter = int(min(maxiter, 1e18)) if isinstance(maxiter, float) else maxiter
     check_settings(rho, tol, None, maxiter=maxiter)
     if not constraint_tol >= 0 or hessian not in KINDS:
         raise ValueError(f"constraint_tol must be >= 0, and hessian one of {KINDS}.")

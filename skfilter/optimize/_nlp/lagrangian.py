@@ -22,7 +22,7 @@ _ETA_S, _ETA_VS = 1e-4, 0.9
 _SHRINK, _GROW, _DELTA_R = 0.5, 5 / 3, 1e-4
 _MU_INFEASIBLE, _LEAST_MU = 1e-8, 1e-20
 _MOST_BACKTRACKS, _MOST_STALLS = 40, 12
-_UNBOUNDED = 1e20
+RUN_AWAY = 1e20
 _NEXT_TRY = 1e-5
 _EPS = float(np.finfo(float).eps)
 
@@ -70,6 +70,7 @@ class AugmentedLagrangian:
         self.program, self.variant, self.curvature = program, variant, curvature
         self.tol, self.constraint_tol = tol, constraint_tol
         self.first_mu = 1 / rho
+        self.has_been_feasible = program.start.at.violation <= constraint_tol
         self._hessian: tuple[Any, Any, list[Any]] = None, None, []
 
     def __iter__(self) -> Iterator[Iterate]:
@@ -221,24 +222,26 @@ class AugmentedLagrangian:
 
     def _dead_end(self) -> Outcome | None:
         point = self.point.with_best_slacks(0 * self.y)
-        has_run_away = max(largest(point.at.x), -point.f) > _UNBOUNDED
+        has_run_away = max(largest(point.at.x), -point.f) > RUN_AWAY
         is_stuck = self.n_stalls > _MOST_STALLS
-        rounding = 0.0
-        if has_run_away:  # unequal weights keep the terms from cancelling
-            rounding = 1e-12 * largest(point.times(point.z * np.arange(point.z.size)))
-        if point.at.violation <= self.constraint_tol + rounding:
-            return (
-                Outcome.UNBOUNDED
-                if has_run_away
-                else Outcome.STALLED
-                if is_stuck
-                else None
-            )
-        if self.mu <= _MU_INFEASIBLE or has_run_away:
-            # (5.2), on the slope of |c|: that of its square is small near any root.
-            slope = point.transposed_times(point.c / (largest(point.c) or 1))
-            flat = 1e-4 if has_run_away or is_stuck else max(self.tol, 1e-7)
-            if largest(self.program.step(point.z, slope)) <= flat:
+        is_feasible = point.at.violation <= self.constraint_tol
+        self.has_been_feasible |= is_feasible and not has_run_away
+        if has_run_away and self.has_been_feasible:
+            # Unequal weights keep the terms, whose rounding this is, from cancelling.
+            terms = point.times(point.z * np.arange(1, point.z.size + 1))
+            if point.at.violation <= self.constraint_tol + 1e-12 * largest(terms):
+                return Outcome.UNBOUNDED
+        has_moved = self.n_stalls or point.at is not self.program.start.at
+        if (
+            self.mu <= _MU_INFEASIBLE
+            and has_moved
+            and not (is_feasible or has_run_away)
+        ):
+            # (5.2), on the slope of log |c| in each variable's own size.
+            sizes, violation = np.maximum(abs(point.z), 1), largest(point.c)
+            slope = point.transposed_times(point.c / violation) / min(violation, 1)
+            step = self.program.step(point.z, slope * sizes**2) / sizes
+            if largest(step) <= (1e-4 if is_stuck else max(self.tol, 1e-7)):
                 return Outcome.INFEASIBLE
         return (
             Outcome.DIVERGED if has_run_away else Outcome.STALLED if is_stuck else None

@@ -171,12 +171,13 @@ class Point:
         return Point(self.at, wanted.clip(*box))
 
     def optimality(self, y: np.ndarray) -> float:
-        """Return the Lagrangian's projected gradient, over the objective's if over 1.
+        """Return the Lagrangian's projected gradient, relative to its parts over 1.
 
         So the scale that the start happened to give the objective has no say.
         """
         program = self.at.program
-        unit = program.f_scale * max(largest(self.at.gradient), 1.0)
+        unit = np.append(abs(self.g[: program.n]), abs(y[program.loose]))
+        unit = np.maximum(unit, max(program.f_scale, 1e-6 * largest(self.g)))
         return largest(program.step(self.z, (self.g - self.transposed_times(y)) / unit))
 
 
