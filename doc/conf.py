@@ -2,6 +2,7 @@
 
 project = "skfilter"
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+html_theme_options = {"page_width": "1150px"}
 exclude_patterns = ["_build"]
 autodoc_typehints = "none"
 napoleon_use_ivar = True

@@ -3,10 +3,12 @@
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
+import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from ..optimize import Iteration, Outcome
+from ..optimize import Iteration, Outcome, Result
 from .callbacks import Snapshot, listener
 
 
@@ -31,6 +33,34 @@ def progress_bar(
 
         yield show
         bar.total = bar.n
+
+
+def record_run(
+    estimator: Any,
+    result: Result,
+    residual: float | None = None,
+    tol: float | None = None,
+    remedy: str | None = None,
+) -> None:
+    """Set the attributes that describe a run, and warn if it stopped short."""
+    estimator.history_, estimator.rho_ = result.history, result.rho
+    estimator.n_iter_, estimator.converged_ = result.n_iter, result.success
+    if not result.success:
+        warn_unconverged(
+            type(estimator).__name__,
+            result.outcome,
+            result.n_iter,
+            max(result.eta, result.omega) if residual is None else residual,
+            estimator.tol if tol is None else tol,
+            remedy,
+        )
+
+
+def in_units(history: dict[str, np.ndarray], root_unit: float) -> dict[str, np.ndarray]:
+    """Return a history whose objectives were in units of ``root_unit ** 2``."""
+    with np.errstate(over="ignore"):
+        names = "objective", "lagrangian"
+        return history | {name: history[name] * root_unit * root_unit for name in names}
 
 
 def warn_unconverged(

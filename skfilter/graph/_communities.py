@@ -9,6 +9,7 @@ from sklearn.base import ClusterMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_non_negative
 
+from .._base.parameters import COUNT, NONNEGATIVE, POSITIVE
 from .._base.progress import progress_bar
 from .._base.sklearn_private import StrOptions
 from .._base.threads import borrowed_threads
@@ -17,10 +18,7 @@ from ..optimize import SparsePlusLowRank
 from . import _block_model
 from ._adjacency import read_adjacency, read_links
 from ._estimator import (
-    COUNT,
     ENGINE_CONSTRAINTS,
-    NONNEGATIVE,
-    POSITIVE,
     RelaxationEstimator,
 )
 from ._labelling import by_size, indicator

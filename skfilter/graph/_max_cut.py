@@ -6,6 +6,7 @@ import numpy as np
 from sklearn.base import ClusterMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from .._base.parameters import COUNT, NONNEGATIVE
 from .._base.progress import progress_bar
 from .._base.sklearn_private import StrOptions
 from .._base.threads import borrowed_threads
@@ -16,7 +17,7 @@ from ..optimize._sdp.sets import unit_rows
 from . import _anneal, _cut_solvers
 from ._adjacency import read_adjacency, read_links
 from ._distances import GroupSums, squared_distances
-from ._estimator import COUNT, ENGINE_CONSTRAINTS, NONNEGATIVE, RelaxationEstimator
+from ._estimator import ENGINE_CONSTRAINTS, RelaxationEstimator
 
 
 class SDPMaxCut(ClusterMixin, RelaxationEstimator):

@@ -8,13 +8,14 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
 from .._base.norms import frobenius_norm
+from .._base.parameters import COUNT, NONNEGATIVE
 from .._base.progress import progress_bar
 from .._base.sklearn_private import StrOptions
 from .._base.threads import borrowed_threads
 from .._base.validation import fit_method
 from ..metrics import clustering_accuracy
 from ._distances import GroupSums
-from ._estimator import COUNT, ENGINE_CONSTRAINTS, NONNEGATIVE, RelaxationEstimator
+from ._estimator import ENGINE_CONSTRAINTS, RelaxationEstimator
 from ._labelling import Labelling
 from ._marked import segment_marked
 from ._palette import ColourModel

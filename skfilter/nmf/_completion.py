@@ -1,7 +1,6 @@
 """Nonnegative matrix completion."""
 
 from dataclasses import replace
-from numbers import Integral, Real
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -11,7 +10,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._base.entries import sampled
 from .._base.memory import require_memory
-from .._base.sklearn_private import Interval, StrOptions
+from .._base.parameters import COUNT, NONNEGATIVE
+from .._base.sklearn_private import StrOptions
 from .._base.threads import borrowed_threads
 from .._base.validation import fit_method, is_dask
 from ._data import Data
@@ -85,8 +85,8 @@ class NMFCompletion(OneToOneFeatureMixin, BaseFactorization):
 
     _parameter_constraints: ClassVar[dict[str, Any]] = {
         **BaseFactorization._parameter_constraints,
-        "n_components": [Interval(Integral, 1, None, closed="left"), None],
-        "alpha": [Interval(Real, 0, None, closed="left"), StrOptions({"auto"})],
+        "n_components": [COUNT, None],
+        "alpha": [NONNEGATIVE, StrOptions({"auto"})],
         "scale_features": ["boolean", StrOptions({"auto"})],
         "init": [StrOptions(STARTS), None],
     }
@@ -135,6 +135,7 @@ class NMFCompletion(OneToOneFeatureMixin, BaseFactorization):
         Parameters
         ----------
         X : {array-like, masked array, sparse matrix} of shape (n_samples, n_features)
+            Or a Dask array.
         y : ignored
         entry_weight : {array-like, sparse matrix}, optional
             As in :meth:`FilterNMF.fit_transform`; zero means missing.

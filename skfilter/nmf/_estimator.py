@@ -3,7 +3,7 @@
 import warnings
 from dataclasses import replace
 from functools import partial
-from numbers import Integral, Real
+from numbers import Integral
 from typing import Any, ClassVar
 
 import numpy as np
@@ -15,8 +15,9 @@ from sklearn.utils.validation import check_is_fitted
 from .._base.callbacks import Estimator
 from .._base.memory import require_memory
 from .._base.norms import frobenius_norm
+from .._base.parameters import COUNT, ENGINE
 from .._base.progress import warn_unconverged
-from .._base.sklearn_private import Interval, StrOptions
+from .._base.sklearn_private import StrOptions
 from .._base.validation import is_dask, validate_gappy
 from ..optimize import Outcome
 from ..optimize._schemes import SCHEMES
@@ -35,18 +36,13 @@ _SAMPLE_ITERATIONS = 10
 class BaseFactorization(TransformerMixin, Estimator):
     """Runs the engine, records its outcome, and scores on held-out entries."""
 
-    _parameter_constraints: ClassVar[dict[str, Any]] = {
-        "rho": [Interval(Real, 0, None, closed="neither")],
+    _parameter_constraints: ClassVar[dict[str, Any]] = ENGINE | {
         "solver": [StrOptions({"filter", "admm"})],
         "scheme": [StrOptions(set(SCHEMES))],
         "accelerate": ["boolean"],
-        "tol": [Interval(Real, 0, None, closed="left")],
-        "max_iter": [Interval(Integral, 1, None, closed="left")],
-        "n_init": [Interval(Integral, 1, None, closed="left")],
+        "n_init": [COUNT],
         "n_jobs": [Integral, None],
         "warm_start": ["boolean"],
-        "random_state": ["random_state"],
-        "verbose": ["verbose"],
     }
     _is_completion: ClassVar[bool] = False
     _scale: np.ndarray | None = None  # of each feature, if `_read` divides by one

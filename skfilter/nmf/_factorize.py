@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base.progress import progress_bar
+from .._base.progress import in_units, progress_bar
 from .._base.threads import borrowed_threads
 from ..optimize import Iteration, Outcome, admm, filter_admm
 from ._balance import balance, is_wild
@@ -129,10 +129,6 @@ def run_engine(
             callback=watch,
         )
 
-    history = dict(result.history)
-    with np.errstate(over="ignore"):
-        for name in ("objective", "lagrangian"):
-            history[name] = history[name] * data.loss_unit * data.loss_unit
     run = Factorization(
         np.empty(0),
         result.x[1].values * h_unit,
@@ -141,7 +137,7 @@ def run_engine(
         result.objective,
         min(max(result.eta, result.omega) / error_scale(result.objective), 1e100) ** 2,
         result.rho,
-        history,
+        in_units(result.history, data.loss_unit),
     )
     return run, result.x
 

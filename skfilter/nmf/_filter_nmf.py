@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from sklearn.base import ClassNamePrefixFeaturesOutMixin
 
+from .._base.parameters import COUNT, NONNEGATIVE
 from .._base.sklearn_private import Interval, StrOptions
 from .._base.threads import borrowed_threads
 from .._base.validation import check_factor, combine_components, fit_method, is_dask
@@ -93,13 +94,13 @@ class FilterNMF(ClassNamePrefixFeaturesOutMixin, BaseFactorization):
     _parameter_constraints: ClassVar[dict[str, Any]] = {
         **BaseFactorization._parameter_constraints,
         "n_components": [
-            Interval(Integral, 1, None, closed="left"),
+            COUNT,
             StrOptions({"auto"}),
             None,
         ],
         "init": [StrOptions(STARTS | {"custom"}), None],
-        "alpha_W": [Interval(Real, 0, None, closed="left")],
-        "alpha_H": [Interval(Real, 0, None, closed="left"), StrOptions({"same"})],
+        "alpha_W": [NONNEGATIVE],
+        "alpha_H": [NONNEGATIVE, StrOptions({"same"})],
         "l1_ratio": [Interval(Real, 0, 1, closed="both")],
         "fixed_components": ["array-like", None],
     }
@@ -167,7 +168,7 @@ class FilterNMF(ClassNamePrefixFeaturesOutMixin, BaseFactorization):
 
         Parameters
         ----------
-        X : {array-like, sparse matrix} of shape (n_samples, n_features)
+        X : {array-like, sparse matrix, Dask array} of shape (n_samples, n_features)
         y : ignored
         W, H : array-like, optional
             The start, with ``init="custom"``.

@@ -1,7 +1,7 @@
 """Peak fitting of a series of spectra."""
 
 import warnings
-from numbers import Integral, Real
+from numbers import Integral
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -14,16 +14,17 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._base.callbacks import Estimator
 from .._base.memory import require_memory
-from .._base.progress import progress_bar, warn_unconverged
+from .._base.parameters import COUNT, ENGINE
+from .._base.progress import progress_bar, record_run
 from .._base.sklearn_private import Interval, StrOptions
 from .._base.threads import borrowed_threads
 from .._base.validation import combine_components, fit_method, validate_gappy
 from . import _axis, _curves
-from ._curves import LOG_SIGMA, MEAN, Curves, Model, Parameters
+from ._curves import LOG_SIGMA, MEAN, Curves, Model
 from ._data import Spectra
 from ._limits import Limits
-from ._path import sequential, supported, within_bounds
 from ._search import Run, Search
+from ._start import choose_start, count_peaks
 from ._uncertainty import standard_errors
 
 _DEGREES = {None: -1, "exponential": -1, "constant": 0, "linear": 1}
@@ -109,9 +110,9 @@ class GaussianSpectraNMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Esti
     """
 
     _labels: np.ndarray | None
-    _parameter_constraints: ClassVar[dict[str, Any]] = {
+    _parameter_constraints: ClassVar[dict[str, Any]] = ENGINE | {
         "n_components": [
-            Interval(Integral, 1, None, closed="left"),
+            COUNT,
             StrOptions({"auto"}),
         ],
         "wavenumbers": ["array-like", None],
@@ -124,13 +125,8 @@ class GaussianSpectraNMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Esti
         "init": [StrOptions({"sequential", "even"}), "array-like"],
         "mean_bounds": ["array-like", None],
         "sigma_bounds": ["array-like", None],
-        "max_components": [Interval(Integral, 1, None, closed="left")],
-        "rho": [Interval(Real, 0, None, closed="neither")],
-        "tol": [Interval(Real, 0, None, closed="left")],
-        "max_iter": [Interval(Integral, 1, None, closed="left")],
-        "n_init": [Interval(Integral, 1, None, closed="left")],
-        "random_state": ["random_state"],
-        "verbose": ["verbose"],
+        "max_components": [COUNT],
+        "n_init": [COUNT],
     }
 
     def __init__(
@@ -192,7 +188,7 @@ class GaussianSpectraNMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Esti
         sigmas = frame.sigma_bounds(self.sigma_bounds)
         centres = None if isinstance(self.init, str) else frame.centres(self.init)
         points = np.unique(frame.place(points))
-        count = self._count(centres, means, sigmas, len(points))
+        count = count_peaks(self.n_components, centres, means, sigmas, len(points))
         require_memory(
             8 * _COPIES_OF_PEAKS * X.shape[1] * (count or self.max_components),
             "A fit of this many peaks",
@@ -203,7 +199,10 @@ class GaussianSpectraNMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Esti
         limits = Limits.on(points, means, sigmas)
         with progress_bar(type(self).__name__, self.max_iter, self.verbose) as show:
             search = Search(spectra, model, limits, self.rho, self.max_iter, show)
-            start = self._start(search, count, centres)
+            is_even = centres is None and self.init == "even"
+            start, self.error_path_ = choose_start(
+                search, count, centres, is_even, self.max_components
+            )
             run = search.solve(start, self.tol, self.max_iter)
             random = check_random_state(self.random_state)
             for _ in range(self.n_init - 1):
@@ -302,52 +301,6 @@ class GaussianSpectraNMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Esti
         )
         return X, Spectra(X, entry_weight, self._order, centre=self._degree >= 0)
 
-    def _count(
-        self, centres: Any, means: np.ndarray, sigmas: np.ndarray, n_points: int
-    ) -> int | None:
-        """Return the number of peaks, on which all that names one must agree."""
-        counts = {"mean_bounds": len(means), "sigma_bounds": len(sigmas)}
-        counts = {name: count for name, count in counts.items() if count > 1}
-        if centres is not None:
-            counts["init"] = len(centres)
-        if not isinstance(self.n_components, str):
-            counts["n_components"] = self.n_components
-        if len(set(counts.values())) > 1:
-            raise ValueError(f"These give different numbers of peaks: {counts}.")
-        count = next(iter(counts.values()), None)
-        if count is not None and count > n_points:
-            raise ValueError(
-                f"{count} peaks need as many points, but X has n_features={n_points} "
-                "that are observed and distinct. Rows are spectra; is X transposed?"
-            )
-        return count
-
-    def _start(self, search: Search, count: int | None, centres: Any) -> Parameters:
-        self.error_path_ = None
-        if centres is not None:
-            low, high = search.limits.means.T
-            if (abs(centres - centres.clip(low, high)) > 1e-12).any():
-                raise ValueError("init has a centre outside its mean_bounds.")
-            return search.from_centres(centres)
-        if count is not None and self.init == "even":
-            return search.even(count)
-        if not search.limits.is_shared:
-            return within_bounds(search)
-        most = count or min(self.max_components, len(search.limits.points))
-        path = sequential(search, most, stops_early=count is None)
-        errors = [stage.error for stage in path[1 : count and count + 1]]
-        self.error_path_ = np.array(errors) * search.spectra.loss_unit
-        if count is None:
-            count = max(supported(path, search.spectra), 1)
-            if count > self.max_components:
-                warnings.warn(
-                    f"The data supports more than max_components={most} peaks. Raise "
-                    "it, or try another shape or baseline: peaks patch a poor one.",
-                    stacklevel=2,
-                )
-            count = min(count, most)
-        return search.even(count) if self.init == "even" else path[count].parameters
-
     def _record_peaks(
         self, run: Run, limits: Limits, frame: _axis.Frame, dtype: Any
     ) -> None:
@@ -382,14 +335,9 @@ class GaussianSpectraNMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Esti
         self.reconstruction_err_ = run.fit.error * run.problem.spectra.loss_unit
         if self.error_path_ is not None and self.init == "sequential":
             self.error_path_[self.n_components_ - 1] = self.reconstruction_err_
-        self.history_, self.rho_ = result.history, result.rho
-        self.n_iter_, self.converged_ = result.n_iter, result.success
-        if not self.converged_:
-            residual = max(result.eta, result.omega) / max(run.fit.error, 1e-4)
-            remedy = "Raise max_iter or tol, or lower n_components."
-            warn_unconverged(
-                name, result.outcome, self.n_iter_, residual, self.tol, remedy
-            )
+        residual = max(result.eta, result.omega) / max(run.fit.error, 1e-4)
+        remedy = "Raise max_iter or tol, or lower n_components."
+        record_run(self, result, residual, remedy=remedy)
         if n_unused := np.count_nonzero(self.peaks_["height"] == 0):
             warnings.warn(
                 f"{n_unused} of {name}'s {self.n_components_} peaks have no height in "

@@ -2,7 +2,6 @@
 
 import warnings
 from dataclasses import replace
-from numbers import Integral, Real
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -19,15 +18,16 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from .._base.callbacks import Estimator
 from .._base.memory import require_memory
 from .._base.norms import frobenius_norm
-from .._base.progress import progress_bar, warn_unconverged
-from .._base.sklearn_private import Interval, StrOptions
+from .._base.parameters import COUNT, ENGINE, POSITIVE
+from .._base.progress import progress_bar, record_run
+from .._base.sklearn_private import StrOptions
 from .._base.validation import FLOATS, fit_method
 from ..optimize import admm
 from . import _bases, _graph, _models
 from ._spectrum import Spectrum, spectrum
 from ._threshold import choose_threshold
 
-_POSITIVE = [Interval(Real, 0, None, closed="neither"), None]
+_POSITIVE = [POSITIVE, None]
 _COPIES = 14
 _LANDMARKS = 2500
 _LANDMARKS_PER_CLUSTER = 50
@@ -109,19 +109,16 @@ class LRSCClustering(
     1.0
     """
 
-    _parameter_constraints: ClassVar[dict[str, Any]] = {
+    history_: dict[str, np.ndarray]
+    _parameter_constraints: ClassVar[dict[str, Any]] = ENGINE | {
         "n_clusters": [
-            Interval(Integral, 1, None, closed="left"),
+            COUNT,
             StrOptions({"auto"}),
         ],
         **dict.fromkeys(["tau", "gamma", "alpha", "rho"], _POSITIVE),
         "model": [StrOptions(_models.MODELS)],
         "affinity": [StrOptions({"cosine", "absolute"})],
         "normalize": ["boolean", StrOptions({"auto"})],
-        "tol": [Interval(Real, 0, None, closed="left")],
-        "max_iter": [Interval(Integral, 1, None, closed="left")],
-        "random_state": ["random_state"],
-        "verbose": ["verbose"],
     }
 
     def __init__(
@@ -265,11 +262,8 @@ class LRSCClustering(
             limits: dict[str, Any] = {"tol": self.tol, "max_iter": self.max_iter}
             result = admm(problem, of_data, rho=weights.rho, callback=show, **limits)
         self.tau_, self.gamma_, self.alpha_, self.rho_ = vars(weights).values()
-        self.n_iter_, self.history_ = result.n_iter, result.history
-        self.converged_ = result.success
-        if not result.success:
-            residual = max(result.eta, result.omega) / problem.error_scale(result.x)
-            warn_unconverged(name, result.outcome, result.n_iter, residual, self.tol)
+        residual = max(result.eta, result.omega) / problem.error_scale(result.x)
+        record_run(self, result, residual)
         return _models.solution(problem, result.x, of_data)
 
     def _tidy(

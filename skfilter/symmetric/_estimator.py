@@ -1,6 +1,6 @@
 """What the three estimators share."""
 
-from numbers import Integral, Real
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -12,25 +12,18 @@ from sklearn.base import (
 from .._base.callbacks import Estimator
 from .._base.entries import Entries
 from .._base.memory import require_memory
-from .._base.progress import progress_bar, warn_unconverged
+from .._base.parameters import COUNT, ENGINE
+from .._base.progress import in_units, progress_bar, record_run
 from .._base.rows import RowQuadratics
-from .._base.sklearn_private import Interval
 from ..optimize import FactoredProblem, Result, factored_admm
-
-_COUNT = Interval(Integral, 1, None, closed="left")
 
 
 class OneFactorEstimator(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
     """Runs the engine, records its outcome, and scores on held-out entries."""
 
-    _parameter_constraints: ClassVar[dict[str, Any]] = {
-        "n_components": [_COUNT],
-        "rho": [Interval(Real, 0, None, closed="neither")],
-        "tol": [Interval(Real, 0, None, closed="left")],
-        "max_iter": [_COUNT],
-        "n_init": [_COUNT],
-        "random_state": ["random_state"],
-        "verbose": ["verbose"],
+    _parameter_constraints: ClassVar[dict[str, Any]] = ENGINE | {
+        "n_components": [COUNT],
+        "n_init": [COUNT],
     }
 
     def __sklearn_tags__(self) -> Any:
@@ -73,15 +66,8 @@ class OneFactorEstimator(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Esti
 
     def _record(self, result: Result, root_unit: float) -> None:
         """Store a run whose objective is in units of ``root_unit ** 2``."""
-        self.history_ = dict(result.history)
-        with np.errstate(over="ignore"):
-            for name in ("objective", "lagrangian"):
-                self.history_[name] = self.history_[name] * root_unit * root_unit
-        self.n_components_, self.rho_ = self.n_components, result.rho
-        self.n_iter_, self.converged_ = result.n_iter, result.success
-        if not result.success:
-            residual, name = max(result.eta, result.omega), type(self).__name__
-            warn_unconverged(name, result.outcome, result.n_iter, residual, self.tol)
+        self.n_components_ = self.n_components
+        record_run(self, replace(result, history=in_units(result.history, root_unit)))
 
     def _held_out_score(self, entries: Entries) -> float:
         basis = self.components_.T.astype(float)

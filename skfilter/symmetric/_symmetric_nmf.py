@@ -1,16 +1,17 @@
 """Nonnegative factorization of a symmetric matrix with gaps."""
 
 import warnings
-from numbers import Real
 from typing import Any, ClassVar, Self
 
 import numpy as np
 from scipy import sparse
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
 from .._base.entries import Entries
-from .._base.sklearn_private import Interval, StrOptions
+from .._base.parameters import NONNEGATIVE
+from .._base.sklearn_private import StrOptions
 from .._base.threads import borrowed_threads
 from .._base.validation import combine_components, fit_method, validate_gappy
 from ..optimize import factored_admm
@@ -76,7 +77,7 @@ class SymmetricNMF(OneFactorEstimator):
     _parameter_constraints: ClassVar[dict[str, Any]] = (
         OneFactorEstimator._parameter_constraints
         | {"unstored": [StrOptions({"missing", "zero"})]}
-        | {"alpha": [Interval(Real, 0, None, closed="left")]}
+        | {"alpha": [NONNEGATIVE]}
     )
 
     def __init__(
@@ -113,7 +114,14 @@ class SymmetricNMF(OneFactorEstimator):
 
     def fit_predict(self, X: Any, y: Any = None) -> np.ndarray:
         """Call :meth:`fit`, and return `labels_`."""
-        return self.fit(X).labels_
+        if (count := len(np.unique(self.fit(X, y).labels_))) < self.n_components:
+            warnings.warn(
+                f"Only {count} of {self.n_components} components are any node's "
+                "strongest. Lower n_components.",
+                ConvergenceWarning,
+                stacklevel=2,
+            )
+        return self.labels_
 
     def transform(self, X: Any) -> np.ndarray:
         """Return new nodes' factors, from their similarities to the fitted ones."""

@@ -1,7 +1,6 @@
 """What ConstrainedNMF and HyperspectralUnmixer share."""
 
 from collections.abc import Sequence
-from numbers import Integral, Real
 from typing import Any, ClassVar
 
 import numpy as np
@@ -13,10 +12,10 @@ from sklearn.base import (
 from .._base.callbacks import Estimator
 from .._base.entries import Entries
 from .._base.memory import require_memory
-from .._base.progress import progress_bar, warn_unconverged
+from .._base.parameters import COUNT, ENGINE
+from .._base.progress import progress_bar, record_run, warn_unconverged
 from .._base.rows import RowQuadratics
-from .._base.sklearn_private import Interval
-from ..optimize import Result, Term
+from ..optimize import Term
 from ._problem import Factorization, Settings, fold_in
 
 
@@ -25,13 +24,8 @@ class ProximalFactorization(
 ):
     """Runs the engine, records its outcome, and folds in rows."""
 
-    _parameter_constraints: ClassVar[dict[str, Any]] = {
-        "n_components": [Interval(Integral, 1, None, closed="left")],
-        "rho": [Interval(Real, 0, None, closed="neither")],
-        "tol": [Interval(Real, 0, None, closed="left")],
-        "max_iter": [Interval(Integral, 1, None, closed="left")],
-        "random_state": ["random_state"],
-        "verbose": ["verbose"],
+    _parameter_constraints: ClassVar[dict[str, Any]] = ENGINE | {
+        "n_components": [COUNT],
     }
 
     def __sklearn_tags__(self) -> Any:
@@ -63,9 +57,7 @@ class ProximalFactorization(
             self.n_components,
             problem.entries.weight_unit,
         )
-        self.history_, self.rho_ = result.history, result.rho
-        self.n_iter_, self.converged_ = result.n_iter, result.success
-        self._warn(result)
+        record_run(self, result)
         return W, H
 
     def _entries(self, X: Any, entry_weight: Any) -> Entries:
@@ -73,11 +65,6 @@ class ProximalFactorization(
         if entry_weight is None:  # so that the penalties count for what they did in fit
             entries.loss_weight = self._weight_unit
         return entries
-
-    def _warn(self, result: Result | None) -> None:
-        if result and not result.success:
-            residual, name = max(result.eta, result.omega), type(self).__name__
-            warn_unconverged(name, result.outcome, result.n_iter, residual, self.tol)
 
     def _basis(self) -> tuple[np.ndarray, float]:
         """Return the components as columns of order 1, and their unit."""
@@ -92,5 +79,7 @@ class ProximalFactorization(
         W, result = fold_in(
             entries, rows, entries.unit / self._basis()[1], terms, settings
         )
-        self._warn(result)
+        if result and not result.success:
+            residual, name = max(result.eta, result.omega), type(self).__name__
+            warn_unconverged(name, result.outcome, result.n_iter, residual, self.tol)
         return W

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._base.entries import Entries
+from .._base.progress import in_units
 from .._base.rows import RowQuadratics
 from ..optimize import Iteration, Outcome, Result, Term, bsdmm
 from ..optimize._bsdmm.engine import Prox
@@ -132,7 +133,8 @@ class Factorization:
         )
         if result.success and harm > 3 * settings.tol + 1e-7:
             result = replace(result, outcome=Outcome.STALLED, eta=harm)
-        return W, H, _in_users_units(result, entries)
+        history = in_units(result.history, entries.error(0.5))
+        return W, H, replace(result, history=history)
 
     def residual_norm(self, W: np.ndarray, H: np.ndarray) -> float:
         """Return the weighted norm of the residual, to about eight digits of X's."""
@@ -197,12 +199,3 @@ def _units(entries: Entries, W: np.ndarray, H: np.ndarray) -> tuple[float, float
 
 def _rescaled(terms: Sequence[Term], unit: float, entries: Entries) -> list[Term]:
     return [Rescaled(term, unit, entries.error(0.5)) for term in terms]
-
-
-def _in_users_units(result: Result, entries: Entries) -> Result:
-    with np.errstate(over="ignore"):
-        scaled = {
-            name: result.history[name] * entries.error(0.5) * entries.error(0.5)
-            for name in ("objective", "lagrangian")
-        }
-    return replace(result, history=result.history | scaled)

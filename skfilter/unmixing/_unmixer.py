@@ -2,7 +2,6 @@
 
 import warnings
 from functools import partial
-from numbers import Real
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -10,8 +9,9 @@ from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
 from .._base.entries import Entries
+from .._base.parameters import NONNEGATIVE
 from .._base.rows import RowQuadratics
-from .._base.sklearn_private import Interval, StrOptions
+from .._base.sklearn_private import StrOptions
 from .._base.threads import borrowed_threads
 from .._base.validation import check_factor, combine_components, fit_method
 from ..optimize import Fixed, Subset, SumToOne, Term, TotalVariation
@@ -86,9 +86,9 @@ class HyperspectralUnmixer(ProximalFactorization):
     _parameter_constraints: ClassVar[dict[str, Any]] = (
         ProximalFactorization._parameter_constraints
         | {
-            "total_variation": [Interval(Real, 0, None, closed="left")],
+            "total_variation": [NONNEGATIVE],
             "background": ["boolean"],
-            "anchor": [Interval(Real, 0, None, closed="left"), StrOptions({"auto"})],
+            "anchor": [NONNEGATIVE, StrOptions({"auto"})],
             "sum_to_one": ["boolean"],
             "init": [StrOptions({"auto"}), "array-like"],
         }

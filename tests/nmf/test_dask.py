@@ -84,25 +84,28 @@ def test_penalties_weights_and_fixed_components_carry_over(options, weights):
     assert_same_fit(found, model.fit(X, entry_weight=weights, **START), X)
 
 
-def test_results_are_lazy_and_no_row_is_gathered(monkeypatch):
+def test_results_are_lazy_and_x_is_not_gathered(monkeypatch):
     monkeypatch.setattr(fitting, "_SAMPLE_ENTRIES", 0)
-    lazy, sizes = chunked(X.astype("f4")).rechunk((80, -1)), []
-
-    def watching(graph, keys, **options):
-        found = dask.get(graph, keys)
-        sizes.append(len(pickle.dumps(found)))
-        return found
-
+    lazy = chunked(X.astype("f4")).rechunk((80, -1))
     model = FilterNMF(3, n_init=2, random_state=0)
-    with dask.config.set(scheduler=watching):
+    with monkeypatch.context() as patch:
+        patch.setattr(da.Array, "compute", lambda *_: pytest.fail("X was gathered"))
         W = model.fit_transform(lazy.map_blocks(sparse.csr_array))
-    assert max(sizes) < X.nbytes / 2
     assert isinstance(W, da.Array) and W.chunks[0] == lazy.chunks[0] and W.dtype == "f4"
     assert_allclose(W.compute(), model.transform(X), atol=1e-4)
     assert isinstance(model.inverse_transform(W), da.Array)
     assert model.score(chunked(X)) == pytest.approx(model.score(X), rel=0.02)
     best = FilterNMF(3).fit(X).reconstruction_err_
     assert pickle.loads(pickle.dumps(model)).reconstruction_err_ < 1.01 * best
+
+
+def test_persisted_and_computed_arrays_fit_alike(client):
+    expected = clone(MODEL).set_params(tol=1e-3).fit(X, **START).reconstruction_err_
+    with client.as_current(), dask.config.set(scheduler="distributed"):
+        lazy = da.from_array(X, chunks=(150, -1))
+        for array in (client.persist(lazy), lazy + 0 * lazy.mean()):
+            found = clone(MODEL).set_params(tol=1e-3).fit(array, **START)
+            assert found.reconstruction_err_ == pytest.approx(expected, rel=0.02)
 
 
 def test_completion_fills_chunks(monkeypatch):

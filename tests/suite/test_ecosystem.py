@@ -2,17 +2,20 @@
 
 import inspect
 import pickle
+import tracemalloc
 
 import numpy as np
 import pandas as pd
 import pytest
 import sklearn
 from numpy.testing import assert_allclose
+from scipy import sparse
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import Ridge
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
+from sklearn.utils import get_tags
 
 from skfilter import FilterNMF, NMFCompletion
 from skfilter.datasets import make_low_rank
@@ -127,3 +130,25 @@ def test_entry_weight_is_routed_through_a_pipeline_and_a_search(case):
         )
         search = GridSearchCV(model, {"rho": [1.0]}, cv=[np.arange(14).reshape(7, 2).T])
         assert search.fit(spoilt, entry_weight=weights).best_score_ > -100
+
+
+def test_fit_transform_is_fit_then_transform_and_noise_may_be_negative(case):
+    if not hasattr(case.model, "transform"):
+        pytest.skip("it only labels")
+    noisy = case.X - 0.5
+    found = clone(case.model).fit_transform(noisy)
+    assert_allclose(found, case.model.fit(noisy).transform(noisy), atol=1e-9)
+    assert getattr(case.model, "components_", np.zeros(1)).min() >= 0
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_memory_follows_the_stored_entries(case):
+    if not get_tags(case.model).input_tags.sparse:
+        pytest.skip("it takes dense input")
+    X = sparse.block_diag([case.X[:14, :14]] * 400, format="csr")
+    case.model.set_params(max_iter=3).fit(X[:28, :28])  # compiles
+    tracemalloc.start()
+    case.model.fit(X)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 8 * X.shape[0] ** 2 / 4

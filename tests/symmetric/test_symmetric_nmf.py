@@ -106,3 +106,8 @@ def test_few_known_entries_do_not_complete_wildly():
     seen = np.triu(np.random.default_rng(0).random(kernel.shape) < 0.1, 1)
     H = SymmetricNMF(10, random_state=0).fit(np.where(seen, kernel, np.nan)).components_
     assert np.linalg.norm(H.T @ H - kernel) < 0.5 * np.linalg.norm(kernel)
+
+
+def test_fewer_clusters_than_asked_for_warn():
+    with pytest.warns(UserWarning, match="Only 1 of 2"):
+        SymmetricNMF(2, random_state=0).fit_predict(np.ones((5, 5)))

@@ -5,12 +5,16 @@ worker held.
 """
 
 import pickle
+import sys
+from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import dask
 import numpy as np
+from dask.core import istask
+from dask.optimization import cull
 
 from .._data import Block, Data
 from .._terms import Factor, Sum, product
@@ -48,6 +52,32 @@ class RowFactor(Factor):
 
     def _multiply(self, other: Any) -> np.ndarray:
         return np.asarray(total(_each(_gram, self.parts, other.parts)))
+
+
+class Recipe:
+    """A chunk's own small graph, run inside each task that needs the chunk.
+
+    As a task of its own it would land on any worker, and the rows' factor would follow.
+    """
+
+    def __init__(self, graph: dict[Any, Any], key: Any) -> None:
+        self.graph, self.key = graph, key
+
+
+def recipes(blocks: Sequence[Any]) -> Sequence[Any]:
+    """Return the blocks as recipes, unless they share work or are held already."""
+    distributed = sys.modules.get("distributed")
+    if distributed and distributed.futures_of(blocks[0]):
+        return blocks
+    whole = dict(blocks[0].dask)
+    graphs = [cull(whole, [block.key])[0] for block in blocks]
+    uses = Counter(key for graph in graphs for key in graph)
+    if any(count > 1 and istask(whole[key]) for key, count in uses.items()):
+        return blocks
+    made = (
+        Recipe(graph, block.key) for graph, block in zip(graphs, blocks, strict=True)
+    )
+    return list(dask.persist(*(dask.delayed(r, traverse=False) for r in made)))
 
 
 class Chunks(NamedTuple):
@@ -112,6 +142,8 @@ def _encode(value: Any, factors: list[Factor]) -> Any:
 
 def _run(message: bytes, source: Any, *rows: Any) -> Any:
     opener, task, encoded, columns = pickle.loads(message)
+    if isinstance(source, Recipe):
+        source = dask.get(source.graph, source.key)
     data, own = opener(source), iter(rows)
     factors = [Factor(*(next(own) if pair is None else pair)) for pair in columns]
     products = {(): data.matrix}

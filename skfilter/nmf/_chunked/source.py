@@ -18,7 +18,7 @@ from .._observed import ObservedData
 from .._prepare import observed_entries
 from .._storage import DenseData, SparseData
 from .data import ChunkedCompleteData, ChunkedData
-from .remote import Chunks
+from .remote import Chunks, recipes
 
 
 class Source:
@@ -70,7 +70,7 @@ class Source:
             norms = np.array(dask.compute(*self.each(_norm)))
             if not np.isnan(norms).any():
                 norm = frobenius_norm(norms)
-                chunks = Chunks(self.blocks, partial(_open_complete, norm))
+                chunks = Chunks(recipes(self.blocks), partial(_open_complete, norm))
                 return ChunkedCompleteData(ChunkedData(chunks, self.shape, norm))
         # Listing the observed entries costs several passes, so the lists are kept.
         listed = dask.persist(*self.each(partial(_listed, for_completion, scale)))

@@ -1,0 +1,64 @@
+"""Settles the number of peaks, and which start the parameters ask for."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from ._curves import Parameters
+from ._path import sequential, supported, within_bounds
+from ._search import Search
+
+
+def count_peaks(
+    n_components: int | str,
+    centres: Any,
+    means: np.ndarray,
+    sigmas: np.ndarray,
+    n_points: int,
+) -> int | None:
+    """Return the number of peaks, on which all that names one must agree."""
+    counts = {"mean_bounds": len(means), "sigma_bounds": len(sigmas)}
+    counts = {name: count for name, count in counts.items() if count > 1}
+    if centres is not None:
+        counts["init"] = len(centres)
+    if not isinstance(n_components, str):
+        counts["n_components"] = n_components
+    if len(set(counts.values())) > 1:
+        raise ValueError(f"These give different numbers of peaks: {counts}.")
+    count = next(iter(counts.values()), None)
+    if count is not None and count > n_points:
+        raise ValueError(
+            f"{count} peaks need as many points, but X has n_features={n_points} "
+            "that are observed and distinct. Rows are spectra; is X transposed?"
+        )
+    return count
+
+
+def choose_start(
+    search: Search, count: int | None, centres: Any, is_even: bool, max_components: int
+) -> tuple[Parameters, np.ndarray | None]:
+    """Return the start, and the error at each K if the sequential search ran."""
+    if centres is not None:
+        low, high = search.limits.means.T
+        if (abs(centres - centres.clip(low, high)) > 1e-12).any():
+            raise ValueError("init has a centre outside its mean_bounds.")
+        return search.from_centres(centres), None
+    if count is not None and is_even:
+        return search.even(count), None
+    if not search.limits.is_shared:
+        return within_bounds(search), None
+    most = count or min(max_components, len(search.limits.points))
+    path = sequential(search, most, stops_early=count is None)
+    errors = [stage.error for stage in path[1 : count and count + 1]]
+    error_path = np.array(errors) * search.spectra.loss_unit
+    if count is None:
+        count = max(supported(path, search.spectra), 1)
+        if count > max_components:
+            warnings.warn(
+                f"The data supports more than max_components={most} peaks. Raise "
+                "it, or try another shape or baseline: peaks patch a poor one.",
+                stacklevel=2,
+            )
+        count = min(count, most)
+    return (search.even(count) if is_even else path[count].parameters), error_path
