@@ -19,6 +19,6 @@ if __name__ == "__main__":
         for name in re.findall(r"\(gallery/(\w+\.png)\)", page):
             with Image.open(Path(folder) / name) as picture:
                 small = picture.convert("RGB").quantize(
-                    method=Image.Quantize.FASTOCTREE
+                    method=Image.Quantize.MAXCOVERAGE
                 )
                 small.save(DOC / "gallery" / name, optimize=True)

@@ -64,10 +64,10 @@ class Recipe:
         self.graph, self.key = graph, key
 
 
-def recipes(blocks: Sequence[Any]) -> Sequence[Any]:
-    """Return the blocks as recipes, unless they share work or are held already."""
+def recipes(X: Any, blocks: Sequence[Any]) -> Sequence[Any]:
+    """Return X's blocks as recipes, unless they share work or are held already."""
     distributed = sys.modules.get("distributed")
-    if distributed and distributed.futures_of(blocks[0]):
+    if distributed and distributed.futures_of(X):
         return blocks
     whole = dict(blocks[0].dask)
     graphs = [cull(whole, [block.key])[0] for block in blocks]

@@ -70,7 +70,9 @@ class Source:
             norms = np.array(dask.compute(*self.each(_norm)))
             if not np.isnan(norms).any():
                 norm = frobenius_norm(norms)
-                chunks = Chunks(recipes(self.blocks), partial(_open_complete, norm))
+                chunks = Chunks(
+                    recipes(self.X, self.blocks), partial(_open_complete, norm)
+                )
                 return ChunkedCompleteData(ChunkedData(chunks, self.shape, norm))
         # Listing the observed entries costs several passes, so the lists are kept.
         listed = dask.persist(*self.each(partial(_listed, for_completion, scale)))
