@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
 from sklearn.base import BaseEstimator
@@ -57,6 +57,11 @@ def fit_task(estimator: Any, X: Any, y: Any) -> Iterator[None]:
     with _listening(report):
         yield
     root.call_on_fit_task_end(**common, reconstruction_attributes={})
+
+
+def unreported() -> AbstractContextManager[None]:
+    """Hide the runs that only find a start, so that a callback cannot stop in them."""
+    return _listening(None)
 
 
 @contextmanager

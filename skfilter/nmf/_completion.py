@@ -8,6 +8,7 @@ from scipy import sparse
 from sklearn.base import OneToOneFeatureMixin
 from sklearn.utils.validation import check_is_fitted
 
+from .._base.callbacks import unreported
 from .._base.entries import sampled
 from .._base.memory import require_memory
 from .._base.parameters import COUNT, NONNEGATIVE
@@ -155,7 +156,8 @@ class NMFCompletion(OneToOneFeatureMixin, BaseFactorization):
         settings = self._settings(data, rank)
         start: Any = self._warm_start(data, rank) or self.init
         if isinstance(self.alpha, str):
-            choice = choose_alpha(data, rank, start, settings, self._seeds()[0])
+            with unreported():
+                choice = choose_alpha(data, rank, start, settings, self._seeds()[0])
             self.alpha_, start, self.alpha_path_ = choice
         else:
             self.alpha_ = float(self.alpha)

@@ -12,7 +12,7 @@ from sklearn.utils import check_random_state
 from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted
 
-from .._base.callbacks import Estimator
+from .._base.callbacks import Estimator, unreported
 from .._base.memory import require_memory
 from .._base.norms import frobenius_norm
 from .._base.parameters import COUNT, ENGINE
@@ -179,10 +179,9 @@ class BaseFactorization(TransformerMixin, Estimator):
         for i, seed in enumerate(self._seeds()):
             if i or not isinstance(start, tuple):
                 name, on_sample = "random" if i else start, self._penalties(sample)
-                start = (
-                    None,
-                    factorize(sample, rank, name, on_sample, short, seed, fixed).H,
-                )
+                with unreported():
+                    rough = factorize(sample, rank, name, on_sample, short, seed, fixed)
+                start = None, rough.H
             watched = self._watched(settings, penalties[0])
             arguments = source, data, start, penalties, watched, fixed
             runs.append(self._on_dask().factorize_chunks(*arguments))

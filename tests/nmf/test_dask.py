@@ -149,3 +149,17 @@ def test_every_joblib_backend_gives_the_same_results(backend, client):
         *(s.best_estimator_.components_ for s in (found, expected)), atol=1e-6
     )
     assert [pool["num_threads"] for pool in threadpool_info()][: len(limits)] == limits
+
+
+def test_the_sample_of_sparse_chunks_counts_stored_entries():
+    wide = sparse.lil_matrix((2000, 5000))
+    wide[:5, :20] = X[:5]
+    lazy = da.from_array(wide.tocsr(), chunks=(1000, -1), asarray=False)
+    assert fitting.sample(fitting.Source(lazy, None), 2, 0)[0].nnz == 100
+
+
+def test_weights_of_unknown_or_wrong_shape():
+    kept, ones = chunked(X)[:, 0] > np.median(X[:, 0]), chunked(np.ones(X.shape))
+    assert fitting.Source(chunked(X)[kept], ones[kept]).sample(9, 0)[1].shape == (9, 20)
+    with pytest.raises(ValueError, match=r"shape \(300, 20\)"):
+        FilterNMF(2).fit(chunked(X), entry_weight=ones[:, :4])

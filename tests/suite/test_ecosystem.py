@@ -152,3 +152,14 @@ def test_memory_follows_the_stored_entries(case):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 8 * X.shape[0] ** 2 / 4
+
+
+def test_the_search_for_alpha_does_not_use_up_a_callbacks_patience(callback):
+    X, calls = (
+        make_low_rank(40, 30, 3, noise=0.05, random_state=0).data,
+        iter(range(99)),
+    )
+    model = NMFCompletion(3, tol=1e-12, random_state=0)
+    assert (
+        model.set_callbacks(AtIteration(lambda: next(calls) == 4)).fit(X).n_iter_ == 5
+    )

@@ -20,7 +20,7 @@ from .._terms import ROWS, Factor
 from .remote import RowFactor
 from .source import Source
 
-# Entries, and rows for each component, of the sample from which the start is found.
+# Stored entries, and rows a component, of the sample from which the start is found.
 _SAMPLE_ENTRIES, _SAMPLE_ROWS = 2_000_000, 20
 
 
@@ -44,9 +44,8 @@ def read(estimator: Any, X: Any, entry_weight: Any, *, reset: bool) -> Source:
 
 def sample(source: Source, rank: int, seed: int) -> tuple[Any, Any]:
     """Return enough rows to start from."""
-    return source.sample(
-        max(_SAMPLE_ENTRIES // source.shape[1], _SAMPLE_ROWS * rank), seed
-    )
+    count = int(_SAMPLE_ENTRIES * source.shape[0] / max(source.n_stored(), 1))
+    return source.sample(max(count, _SAMPLE_ROWS * rank), seed)
 
 
 def factorize_chunks(

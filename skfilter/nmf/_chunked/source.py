@@ -49,6 +49,12 @@ class Source:
         task = dask.delayed(function)
         return [task(*pair) for pair in zip(self.blocks, self.weights, strict=True)]
 
+    def n_stored(self) -> int:
+        """Return the entries that the chunks store; for sparse ones, by a pass."""
+        if isinstance(self.X._meta, np.ndarray):
+            return math.prod(self.shape)
+        return int(sum(dask.compute(*self.each(_stored))))
+
     def sample(self, count: int, seed: int) -> tuple[Any, Any]:
         """Return about `count` random rows, and their weights."""
         rng, taken = np.random.default_rng(seed), []
@@ -101,7 +107,10 @@ class Source:
                 if sparse.issparse(given)
                 else np.asanyarray(given)
             )
-        if given.ndim != 2 or given.shape[0] not in (1, self.shape[0]):
+        elif math.isnan(given.size):
+            given = given.copy().compute_chunk_sizes()
+        sizes = zip(given.shape, self.shape, strict=False)
+        if given.ndim != 2 or any(size not in (1, own) for size, own in sizes):
             raise ValueError(
                 f"entry_weight must have X's shape {self.shape}, or be a column or a "
                 f"row; got {given.shape}."
@@ -122,6 +131,10 @@ def _stacked(parts: Any) -> Any:
     return (
         sparse.vstack(parts, "csr") if sparse.issparse(parts[0]) else np.vstack(parts)
     )
+
+
+def _stored(X: Any, weights: Any) -> int:
+    return int(to_floats(X).size)
 
 
 def _norm(X: Any, weights: None) -> float:
