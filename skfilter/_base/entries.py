@@ -102,7 +102,7 @@ class Entries:
         Each fifth of the columns is hidden in turn. The best solver counts.
         """
         self.require_some()
-        folds = np.random.default_rng(0).permutation(len(basis)) % _N_FOLDS
+        folds = feature_folds(len(basis))
         losses = np.full(len(solvers), self.loss_at_zero)
         for fold in np.unique(folds):
             is_hidden = (folds == fold)[:, None]
@@ -161,6 +161,11 @@ class Entries:
 
         ranges = spread(run, self.shape[0], float(work) * self.X.size)
         return [result for found in ranges for result in found]
+
+
+def feature_folds(n_features: int) -> np.ndarray:
+    """Deal the features into folds, always alike, so that models compare fairly."""
+    return np.random.default_rng(0).permutation(n_features) % _N_FOLDS
 
 
 def sampled(matrix: Any, pattern: sparse.csr_array) -> np.ndarray:

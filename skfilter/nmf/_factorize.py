@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .._base.callbacks import unreported
 from .._base.progress import in_units, progress_bar
 from .._base.threads import borrowed_threads
 from ..optimize import Iteration, Outcome, admm, filter_admm
@@ -83,7 +84,6 @@ def factorize(
     is_users_scale = isinstance(start, tuple) or n_fixed
     stretch = balance(W, H) if is_users_scale and not any(penalties) else 1.0
     factors = Factor(W), Factor(H)
-    del W, H
     run, last = run_engine(data, factors, penalties, settings, n_fixed, root / stretch)
     if fixed is not None:
         run.H[:n_fixed] = fixed  # to the last bit
@@ -146,4 +146,5 @@ def rough_components(X: Any, entry_weight: Any, rank: int, seed: int) -> np.ndar
     """Return H of a short fit with no penalty, as a start for another engine."""
     data = prepare(X, entry_weight, for_completion=False)
     settings = Settings("", 1.0, "filter", "cyclic_minimization", True, 1e-3, 100, 0)
-    return factorize(data, rank, None, (Penalty(), Penalty()), settings, seed).H
+    with unreported():
+        return factorize(data, rank, None, (Penalty(), Penalty()), settings, seed).H

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._base.entries import feature_folds
 from .._base.threads import borrowed_threads
 from ._data import Block, Data
 from ._factorize import Factorization
@@ -11,7 +12,6 @@ from ._observed import ObservedData
 from ._penalty import Penalty
 from ._terms import ROWS, Factor, Sum, product
 
-_N_FOLDS = 5
 # Below this conditioning of the Gram matrix, the solution depends on its start.
 _WELL_POSED = 1e-7
 
@@ -57,7 +57,7 @@ def held_out_errors(data: Data, H: np.ndarray, penalty: Penalty) -> list[float]:
     and spare components, which widen the cone, would look useful. So without a penalty
     the rows are also fitted with weights of either sign, and the lower error counts.
     """
-    fold_of = np.random.default_rng(0).permutation(data.shape[1]) % _N_FOLDS
+    fold_of = feature_folds(data.shape[1])
     predictions = [Sum({})] * (1 if penalty else 2)
     for fold in np.unique(fold_of):
         hidden = fold_of == fold

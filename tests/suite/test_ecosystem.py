@@ -17,7 +17,7 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.utils import get_tags
 
-from skfilter import FilterNMF, NMFCompletion
+from skfilter import ConstrainedNMF, FilterNMF, NMFCompletion
 from skfilter.datasets import make_low_rank
 
 
@@ -163,3 +163,10 @@ def test_the_search_for_alpha_does_not_use_up_a_callbacks_patience(callback):
     assert (
         model.set_callbacks(AtIteration(lambda: next(calls) == 4)).fit(X).n_iter_ == 5
     )
+
+
+def test_nor_does_the_start_of_a_constrained_fit(callback):
+    X = make_low_rank(40, 30, 3, noise=0.05, random_state=0).data
+    calls, model = iter(range(999)), ConstrainedNMF(3, tol=1e-12, random_state=0)
+    model.set_callbacks(AtIteration(lambda: next(calls) == 4))
+    assert model.fit(X).n_iter_ == 5
