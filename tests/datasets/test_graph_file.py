@@ -92,7 +92,7 @@ def test_headers_keep_isolated_nodes_and_unweighted_repeats_are_one_edge():
         ("%%MatrixMarket matrix array real general\n99999 99999\n1", "too few"),
         ("0 1 0\n1 0 1\n0 1 0", "matrix"),
         (b"PK\x03\x04", "workbook"),
-        (gzip.compress(b"1 2\n" * 99)[:-9], "cut short"),
+        (gzip.compress(b"1 2\n" * 99, mtime=0)[:-9], "cut short"),
     ],
 )
 def test_a_doubt_or_fault_is_named(text, message):
