@@ -7,7 +7,7 @@ from sklearn.exceptions import NotFittedError
 
 from skfilter import FilterNMF, GaussianSpectraNMF, HyperspectralUnmixer
 from skfilter.datasets import make_low_rank, make_scene, make_spectra
-from skfilter.optimize import BlockProblem, filter_admm
+from skfilter.optimize import BlockProblem, filter_admm, minimize
 from skfilter.plot import (
     plot_components,
     plot_convergence,
@@ -43,10 +43,8 @@ def test_runs_share_axes_and_labels_stay_text(model):
 
 
 def test_components_are_tiled_in_order(model):
-    grid, last = (
-        plot_components(model, (3, 4)).images[0].get_array(),
-        model.components_[2],
-    )
+    grid = plot_components(model, (3, 4)).images[0].get_array()
+    last = model.components_[2]
     assert_allclose(grid[4:, :4], last.reshape(3, 4) / last.max())
 
 
@@ -85,4 +83,14 @@ def test_each_material_gets_its_spectrum_and_map():
     assert_array_equal(soil.images[0].get_array(), maps[..., 1])
     with pytest.raises(ValueError, match="Need abundances of shape"):
         plot_unmixing(fit, maps[0])
+    pyplot.close("all")
+
+
+@pytest.mark.parametrize("x0", [0, 3])
+def test_a_run_of_minimize_is_drawn(x0):
+    result = minimize(lambda x: x @ x, [x0])
+    assert_array_equal(
+        plot_convergence(result)[0].lines[0].get_ydata(), result.history["objective"]
+    )
+    assert not plot_filter(result).collections
     pyplot.close("all")

@@ -98,10 +98,8 @@ class Problem:
 
     def stationarity(self, x):
         """Return the least residual over multipliers of the nearly active limits."""
-        normals, values = (
-            np.vstack([self.J(x), np.eye(len(x))]),
-            np.r_[np.ravel(self.c(x)), x],
-        )
+        normals = np.vstack([self.J(x), np.eye(len(x))])
+        values = np.r_[np.ravel(self.c(x)), x]
         lower, upper = np.hstack([self.limits, self.box])
         near = 1e-4 * np.maximum(abs(normals).max(axis=1), 1)
         active = np.vstack(

@@ -107,10 +107,8 @@ def against_proxmin(name, cube, abundances, repeats):
     for n_iter in (150, 1000):
         peer = partial(with_proxmin, cube, start, weight, n_iter)
         runs = [timed(peer) for _ in range(repeats)]
-        wanted, theirs = (
-            objective(cube, *runs[0][0], weight),
-            np.median([r[1] for r in runs]),
-        )
+        wanted = objective(cube, *runs[0][0], weight)
+        theirs = np.median([r[1] for r in runs])
         for limit in np.unique(np.geomspace(1, 1000, 20).astype(int)):
             model.set_params(max_iter=int(limit))
             if (reached := objective(cube, *ours(), weight)) <= wanted:

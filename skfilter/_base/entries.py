@@ -17,7 +17,7 @@ from .validation import check_entry_weight
 T = TypeVar("T")
 # Entries converted at a time: dense X is never copied whole.
 _CHUNK = 2**16
-_N_FOLDS = 5
+N_FOLDS = 5
 
 
 class Entries:
@@ -165,7 +165,7 @@ class Entries:
 
 def feature_folds(n_features: int) -> np.ndarray:
     """Deal the features into folds, always alike, so that models compare fairly."""
-    return np.random.default_rng(0).permutation(n_features) % _N_FOLDS
+    return np.random.default_rng(0).permutation(n_features) % N_FOLDS
 
 
 def sampled(matrix: Any, pattern: sparse.csr_array) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""A norm that neither copies its argument nor overflows."""
+"""Norms that do not overflow."""
 
 import math
 
@@ -8,7 +8,7 @@ _CHUNK = 2**16
 
 
 def frobenius_norm(array: np.ndarray) -> float:
-    """Return the norm in float64; NaN or infinity if the array holds one."""
+    """Return the norm in float64, with no copy; NaN or infinity if there is one."""
     with np.errstate(all="ignore"):
         squared = _sum_of_squares(array, 1.0)
         if 1e-250 < squared < math.inf or math.isnan(squared) or array.size == 0:
@@ -17,6 +17,14 @@ def frobenius_norm(array: np.ndarray) -> float:
         if largest in (0, math.inf):
             return largest
         return largest * math.sqrt(_sum_of_squares(array, largest))
+
+
+def unit_rows(matrix: np.ndarray) -> np.ndarray:
+    """Return the rows at unit length; a zero row stays zero."""
+    largest = np.abs(matrix).max(axis=1, keepdims=True, initial=0)
+    scaled = np.divide(matrix, np.where(largest > 0, largest, 1), dtype=float)
+    scaled /= np.maximum(np.linalg.norm(scaled, axis=1, keepdims=True), 1)
+    return scaled
 
 
 def _sum_of_squares(array: np.ndarray, unit: float) -> float:

@@ -74,9 +74,7 @@ def warn_unconverged(
     """Say why a fit stopped short, how far off it is, and what to change."""
     if outcome is Outcome.STOPPED_BY_CALLBACK:  # as the user asked
         return
-    if outcome is Outcome.STALLED:
-        remedy = "Fix the components' scale, as Simplex does, or lower n_components."
-    elif outcome is not Outcome.ITERATION_LIMIT:
+    if outcome not in (Outcome.ITERATION_LIMIT, Outcome.STALLED):
         remedy = "Raise rho, or use the default solver."
     remedy = remedy or "Raise max_iter or tol."
     warnings.warn(

@@ -10,6 +10,7 @@ from scipy import sparse
 from sklearn.utils import check_random_state, check_scalar
 
 from .._base.memory import require_memory
+from .._base.randomness import generator
 from ._planted import check_sizes
 
 
@@ -58,7 +59,7 @@ def make_block_model(
         f"A graph of {n} nodes this dense",
         "Lower p and q.",
     )
-    rng = np.random.default_rng(check_random_state(random_state).randint(2**31 - 1))
+    rng = generator(check_random_state(random_state))
     blocks = []
     for start, size in zip(itertools.accumulate([0, *sizes]), sizes, strict=False):
         inside = _draw(size, size, p, rng)

@@ -9,6 +9,7 @@ from sklearn.base import ClusterMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_non_negative
 
+from .._base.entries import N_FOLDS, feature_folds
 from .._base.parameters import COUNT, NONNEGATIVE, POSITIVE
 from .._base.progress import progress_bar
 from .._base.sklearn_private import StrOptions
@@ -17,17 +18,13 @@ from .._base.validation import fit_method
 from ..optimize import SparsePlusLowRank
 from . import _block_model
 from ._adjacency import read_adjacency, read_links
-from ._estimator import (
-    ENGINE_CONSTRAINTS,
-    RelaxationEstimator,
-)
+from ._estimator import ENGINE_CONSTRAINTS, RelaxationEstimator
 from ._labelling import by_size, indicator
 from ._partition import Partition, Partitioner
 
 _MOST_ROUNDS = 8
 _SETTLED = 0.02
 _LOWER_RESOLUTIONS = 0.6 ** np.arange(1, 7)
-_FOLDS = 5
 
 
 class SDPCommunityDetection(ClusterMixin, RelaxationEstimator):
@@ -197,11 +194,11 @@ class SDPCommunityDetection(ClusterMixin, RelaxationEstimator):
         edges to the rest, in turn. So too many communities score lower, as too few do.
         """
         links = self._links(X)
-        folds = np.random.default_rng(0).permutation(links.shape[1]) % _FOLDS
+        folds = feature_folds(links.shape[1])
         total = 0.0
-        for fold in range(_FOLDS):
+        for fold in range(N_FOLDS):
             hidden = links @ sparse.diags_array((folds == fold).astype(float))
-            placed = self._place(links - hidden, share=1 - 1 / _FOLDS)
+            placed = self._place(links - hidden, share=1 - 1 / N_FOLDS)
             degrees = self._degrees * (folds == fold)
             total += _block_model.excess(hidden, placed, self.labels_, degrees)
         return float(total / (links.sum() or 1))

@@ -8,6 +8,7 @@ from sklearn.utils import check_random_state
 from .._base.callbacks import Estimator
 from .._base.parameters import COUNT, ENGINE, POSITIVE
 from .._base.progress import record_run
+from .._base.randomness import generator
 from ..optimize import Result
 from ..optimize._monitor import History
 
@@ -23,8 +24,7 @@ class RelaxationEstimator(Estimator):
     random_state: Any
 
     def _generator(self) -> np.random.Generator:
-        seed = check_random_state(self.random_state).randint(2**31 - 1)
-        return np.random.default_rng(seed)
+        return generator(check_random_state(self.random_state))
 
     def _record(self, result: Result | None, tol: float) -> None:
         """Store the run; None stands for a problem that left nothing to solve."""

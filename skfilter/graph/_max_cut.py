@@ -13,7 +13,7 @@ from .._base.threads import borrowed_threads
 from .._base.validation import FLOATS, fit_method
 from ..optimize import SparsePlusLowRank, dual_bound, round_hyperplanes
 from ..optimize._sdp.operator import Hollow
-from ..optimize._sdp.sets import unit_rows
+from ..optimize._sdp.sets import onto_spheres
 from . import _anneal, _cut_solvers
 from ._adjacency import read_adjacency, read_links
 from ._distances import GroupSums, squared_distances
@@ -207,9 +207,9 @@ class SDPMaxCut(ClusterMixin, RelaxationEstimator):
                 )
             for name in ("objective", "lagrangian"):
                 result.history[name] = (result.history[name] - total) * (unit / 4)
-            factor = unit_rows(result.x.astype(float))
-            rounded = round_hyperplanes(A, factor, seed=rng)
-            least, self.bound_method_ = dual_bound(A, factor, seed=rng)
+            factor = onto_spheres(result.x.astype(float))
+            rounded = round_hyperplanes(A, factor, random_state=rng)
+            least, self.bound_method_ = dual_bound(A, factor, random_state=rng)
             signs = self._polish(A, rounded, rng)
         self._record(result, tol)
         self.labels_ = ((signs != signs[:1]) & (A.row_sizes > 0)).astype(np.intp)

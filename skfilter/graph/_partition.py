@@ -68,7 +68,7 @@ class Partitioner:
     def _round(self, problem: Labelling, Y: np.ndarray) -> list[np.ndarray]:
         k = problem.unary.shape[1]
         if k == 2:
-            signs = round_hyperplanes(problem.cost, Y, seed=self.rng)
+            signs = round_hyperplanes(problem.cost, Y, random_state=self.rng)
             return [(signs > 0).astype(np.intp)]
         sizes = problem.cost.row_sizes
         weights = sizes / sizes.mean() if sizes.all() else None

@@ -47,10 +47,8 @@ def segment_unmarked(
     found = Segmentation(None, smoothness, labels, labels)
     if n_segments > 1 and features.any():
         for retry in range(_RETRIES):
-            used, unary = (
-                smoothness / 2**retry,
-                np.zeros((len(graph.sizes), n_segments)),
-            )
+            used = smoothness / 2**retry
+            unary = np.zeros((len(graph.sizes), n_segments))
             partition = solver.solve(Labelling(graph.coarse(used, pairs), unary))
             counts = np.bincount(partition.labels, minlength=n_segments)
             if not used or counts.min() > len(unary) // (500 * n_segments):

@@ -94,10 +94,8 @@ class CompleteData(Data):
         arrays = old.values, old.settled, new.values, new.settled
 
         def solve(linear: np.ndarray, start: int, stop: int) -> np.ndarray:
-            quadratic, grams = (
-                (gram, linear, block.shift),
-                np.zeros((padded, 2 * padded)),
-            )
+            quadratic = (gram, linear, block.shift)
+            grams = np.zeros((padded, 2 * padded))
             mix = np.empty((rank, rank), dtype)
             tiles.sweep(*quadratic, mix, *effort, *arrays, grams, start, stop)
             if exact:

@@ -17,7 +17,7 @@ from .._base.threads import borrowed_threads
 from .._base.validation import fit_method, is_dask
 from ._data import Data
 from ._estimator import STARTS, BaseFactorization
-from ._feature_scale import divided, feature_scale
+from ._feature_scale import divided, feature_scale, feature_totals
 from ._fold_in import fold_in
 from ._observed import ObservedData
 from ._penalty import Penalty
@@ -150,8 +150,10 @@ class NMFCompletion(OneToOneFeatureMixin, BaseFactorization):
             source = self._on_dask().read(self, X, entry_weight, reset=True)
             count = self.n_components or _DEFAULT_RANK
             X, entry_weight = self._on_dask().sample(source, count, self._seeds()[0])
-        X, data = self._read(X, entry_weight, reset=True)
+        X, data = super()._read(X, entry_weight, reset=True)
         assert isinstance(data, ObservedData)
+        self._scale = self._feature_scale(data, source)
+        data = data if self._scale is None else divided(data, self._scale)
         rank = self.n_components or min(_DEFAULT_RANK, *X.shape)
         settings = self._settings(data, rank)
         start: Any = self._warm_start(data, rank) or self.init
@@ -235,10 +237,16 @@ class NMFCompletion(OneToOneFeatureMixin, BaseFactorization):
     def _read(self, X: Any, entry_weight: Any, *, reset: bool) -> tuple[Any, Data]:
         X, data = super()._read(X, entry_weight, reset=reset)
         assert isinstance(data, ObservedData)
-        if reset:
-            always = self.scale_features != "auto"
-            self._scale = feature_scale(data, always) if self.scale_features else None
         return X, data if self._scale is None else divided(data, self._scale)
+
+    def _feature_scale(self, data: ObservedData, source: Any) -> np.ndarray | None:
+        if not self.scale_features:
+            return None
+        if source is None:
+            totals = feature_totals(data.pattern()) * [[1], [data.unit]]
+        else:  # a sample may miss a rare feature
+            totals = source.feature_totals()
+        return feature_scale(totals, always=self.scale_features != "auto")
 
     @property
     def scale_(self) -> np.ndarray | None:

@@ -10,17 +10,21 @@ _WIDE = 30.0
 _ENOUGH_ENTRIES = 5
 
 
-def feature_scale(data: ObservedData, always: bool) -> np.ndarray | None:
+def feature_totals(entries: sparse.csr_array) -> np.ndarray:
+    """Return each feature's count of nonzero entries, and their sum of magnitudes."""
+    parts = entries.data != 0, np.abs(entries.data)
+    return np.array([np.bincount(entries.indices, p, entries.shape[1]) for p in parts])
+
+
+def feature_scale(totals: np.ndarray, always: bool) -> np.ndarray | None:
     """Return each feature's typical size, or None if they are alike and may stay."""
-    n_features = data.shape[1]
-    counts = np.bincount(data.indices, data.values != 0, n_features)
-    sums = np.bincount(data.indices, np.abs(data.values), n_features)
+    counts, sums = totals
     sizes = sums / np.maximum(counts, 1)
     trusted = sizes[counts >= _ENOUGH_ENTRIES]
     is_wide = trusted.size and trusted.max() > _WIDE * trusted.min()
     if not (sums.any() and (always or is_wide)):
         return None
-    return np.where(sizes > 0, sizes, np.median(sizes[sizes > 0])) * data.unit
+    return np.where(sizes > 0, sizes, np.median(sizes[sizes > 0]))
 
 
 def divided(data: ObservedData, scale: np.ndarray) -> ObservedData:

@@ -93,11 +93,7 @@ class FilterNMF(ClassNamePrefixFeaturesOutMixin, BaseFactorization):
 
     _parameter_constraints: ClassVar[dict[str, Any]] = {
         **BaseFactorization._parameter_constraints,
-        "n_components": [
-            COUNT,
-            StrOptions({"auto"}),
-            None,
-        ],
+        "n_components": [COUNT, StrOptions({"auto"}), None],
         "init": [StrOptions(STARTS | {"custom"}), None],
         "alpha_W": [NONNEGATIVE],
         "alpha_H": [NONNEGATIVE, StrOptions({"same"})],

@@ -139,13 +139,17 @@ class BlockProblem(SplitProblem[PrimalDual]):
             return self._weighted_normals(z, self._c(z) / unit, slice(None)) / unit
 
         box, first_slope = self._box(x), float(np.linalg.norm(slope(x)))
-        x = minimize_in_box(
-            lambda z: (self._violation(z) / unit) ** 2 / 2,
-            slope,
-            x,
-            *box,
+        # L-BFGS-B's first step is lost in the rounding of a large variable, and that
+        # would pass for a minimum. Powers of two keep the bounds exact.
+        sizes = np.exp2(np.floor(np.log2(np.maximum(abs(x), 1))))
+        x = sizes * minimize_in_box(
+            lambda u: (self._violation(sizes * u) / unit) ** 2 / 2,
+            lambda u: sizes * slope(sizes * u),
+            x / sizes,
+            box[0] / sizes,
+            box[1] / sizes,
             max_iter=5000,
-            stop=lambda z: acceptable(PrimalDual(z, y)),
+            stop=lambda u: acceptable(PrimalDual(sizes * u, y)),
         )
         last_slope = np.linalg.norm(projected_step(x, slope(x), *box))
         minimal = last_slope <= _FLAT * max(first_slope, 1 / unit)

@@ -98,4 +98,6 @@ def _history(fit: Any) -> Mapping[str, np.ndarray]:
             f"{type(fit).__name__} has no history of eta and omega. Pass a fitted "
             "skfilter estimator (of a search, its best_estimator_) or a Result."
         )
-    return {name: np.asarray(column) for name, column in history.items()}
+    never = np.zeros(len(history["omega"]), bool)  # `minimize` records no filter
+    columns = {name: np.asarray(column) for name, column in history.items()}
+    return {"restoration": never, "filter_entry": never} | columns

@@ -8,7 +8,7 @@ from sklearn.utils.validation import check_array
 
 def labelled_axis(X: Any) -> np.ndarray | None:
     """Return a DataFrame's columns or a Series' index, if they are all numbers."""
-    labels = X.index if _is_series(X) else getattr(X, "columns", None)
+    labels = X.index if is_series(X) else getattr(X, "columns", None)
     if labels is None:
         return None
     try:
@@ -20,7 +20,7 @@ def labelled_axis(X: Any) -> np.ndarray | None:
 
 def as_rows(X: Any, has_axis: bool) -> Any:
     """Return one spectrum as a row, where an axis shows that it is not one feature."""
-    if _is_series(X):
+    if is_series(X):
         return X.to_numpy(float, na_value=np.nan)[None]
     if not isinstance(X, np.ndarray | list | tuple) or np.ndim(X) != 1:
         return X
@@ -106,7 +106,7 @@ class Frame(NamedTuple):
             )
 
 
-def _is_series(X: Any) -> bool:
+def is_series(X: Any) -> bool:
     return hasattr(X, "iloc") and X.ndim == 1
 
 

@@ -5,10 +5,7 @@ from numbers import Integral
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from sklearn.base import (
-    ClassNamePrefixFeaturesOutMixin,
-    TransformerMixin,
-)
+from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
@@ -16,7 +13,7 @@ from .._base.callbacks import Estimator
 from .._base.memory import require_memory
 from .._base.parameters import COUNT, ENGINE
 from .._base.progress import progress_bar, record_run
-from .._base.sklearn_private import Interval, StrOptions
+from .._base.sklearn_private import Interval, StrOptions, output_config
 from .._base.threads import borrowed_threads
 from .._base.validation import combine_components, fit_method, validate_gappy
 from . import _axis, _curves
@@ -111,10 +108,7 @@ class GaussianSpectraNMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Esti
 
     _labels: np.ndarray | None
     _parameter_constraints: ClassVar[dict[str, Any]] = ENGINE | {
-        "n_components": [
-            COUNT,
-            StrOptions({"auto"}),
-        ],
+        "n_components": [COUNT, StrOptions({"auto"})],
         "wavenumbers": ["array-like", None],
         "baseline": [
             StrOptions({name for name in _DEGREES if name}),
@@ -356,7 +350,12 @@ class GaussianSpectraNMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Esti
         return np.asarray(found @ curves.basis * spectra.unit + spectra.offsets)
 
     @borrowed_threads()
-    def _heights(self, X: Any, entry_weight: Any) -> np.ndarray:
-        X, spectra = self._read(X, entry_weight, reset=False)
+    def _heights(self, X: Any, entry_weight: Any) -> Any:
+        rows, spectra = self._read(X, entry_weight, reset=False)
         found = spectra.project(self._curves()).coefficients
-        return np.asarray(found[:, len(self._baselines) :] * spectra.unit, X.dtype)
+        heights = found[:, len(self._baselines) :] * spectra.unit
+        heights = heights.astype(rows.dtype, copy=False)
+        if _axis.is_series(X) and output_config("transform", self)["dense"] == "pandas":
+            # scikit-learn would label the one row by the Series' index, the axis.
+            return type(X.to_frame())(heights, index=[X.name or 0])
+        return heights

@@ -17,7 +17,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._base.callbacks import Estimator
 from .._base.memory import require_memory
-from .._base.norms import frobenius_norm
+from .._base.norms import frobenius_norm, unit_rows
 from .._base.parameters import COUNT, ENGINE, POSITIVE
 from .._base.progress import progress_bar, record_run
 from .._base.sklearn_private import StrOptions
@@ -111,10 +111,7 @@ class LRSCClustering(
 
     history_: dict[str, np.ndarray]
     _parameter_constraints: ClassVar[dict[str, Any]] = ENGINE | {
-        "n_clusters": [
-            COUNT,
-            StrOptions({"auto"}),
-        ],
+        "n_clusters": [COUNT, StrOptions({"auto"})],
         **dict.fromkeys(["tau", "gamma", "alpha", "rho"], _POSITIVE),
         "model": [StrOptions(_models.MODELS)],
         "affinity": [StrOptions({"cosine", "absolute"})],
@@ -161,7 +158,7 @@ class LRSCClustering(
         chosen = np.random.default_rng(seed).permutation(len(X))[:n_landmarks]
         self.landmarks_ = landmarks = np.sort(chosen)
 
-        directions = _graph.unit_rows(X)
+        directions = unit_rows(X)
         is_auto = self.normalize == "auto"
         normalizes = self.affinity != "absolute" if is_auto else self.normalize
         if not normalizes and (size := frobenius_norm(X)) and not 1e-50 < size < 1e50:
@@ -226,7 +223,7 @@ class LRSCClustering(
     def _read(self, X: Any) -> tuple[np.ndarray, np.ndarray]:
         check_is_fitted(self)
         X = validate_data(self, X, dtype=FLOATS, reset=False)
-        return X, _graph.unit_rows(X)
+        return X, unit_rows(X)
 
     def _solve(
         self, X: np.ndarray, of_data: Spectrum, n_clusters: int | None, seed: int

@@ -8,6 +8,8 @@ from scipy.linalg import eigh
 from sklearn.cluster import KMeans
 from sklearn.exceptions import ConvergenceWarning
 
+from .._base.norms import unit_rows
+
 _BATCH_ENTRIES = 2**23
 _MOST_CLUSTERS = 100
 
@@ -42,14 +44,6 @@ def _directions(rows: np.ndarray) -> np.ndarray:
     """Return unit rows, but zeros for those that hold only rounding error."""
     is_real = np.einsum("ij,ij->i", rows, rows) > 1e-24
     return (unit_rows(rows) * is_real[:, None]).astype(np.float32)
-
-
-def unit_rows(matrix: np.ndarray) -> np.ndarray:
-    """Return the rows at unit length; a zero row stays zero."""
-    largest = np.abs(matrix).max(axis=1, keepdims=True, initial=0)
-    scaled = np.divide(matrix, np.where(largest > 0, largest, 1), dtype=float)
-    scaled /= np.maximum(np.linalg.norm(scaled, axis=1, keepdims=True), 1)
-    return scaled
 
 
 class Modes(NamedTuple):

@@ -5,19 +5,37 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._base.entries import sampled
+from .._base.entries import Entries, sampled
 
 _TILE = 256
 _ROUNDING = 1e-5  # of the largest entry; enough for float32
 
 
-def mirrored(X: Any, only_stored: bool) -> Any:
-    """Return X, or a copy if an entry is known on one side only."""
+def mirrored_entries(X: Any, entry_weight: Any, only_stored: bool) -> Entries:
+    """Return symmetric entries. A pair weighs the mean of its observed sides."""
     if X.shape[0] != X.shape[1]:
         raise ValueError(
             f"X must be a square matrix of similarities, got shape {X.shape}. For rows "
             "of features, pass a kernel such as rbf_kernel(X), or use FilterNMF."
         )
+    if entry_weight is None:
+        return Entries(_mirrored(X, only_stored), None, only_stored)
+    given = Entries(X, entry_weight, only_stored)
+    X, weights = given.X, given.weights
+    if sparse.issparse(X):
+        values = np.where(weights.data > 0, X.data, np.nan)
+        X = sparse.csr_array((values, X.indices, X.indptr), X.shape)
+        sides = (weights > 0).astype(float)
+        weights = (weights + weights.T).multiply((sides + sides.T).power(-1.0))
+    else:
+        is_observed = (weights > 0) & ~np.isnan(X)
+        X, weights = np.where(is_observed, X, np.nan), np.where(is_observed, weights, 0)
+        weights = (weights + weights.T) / (1 + (is_observed & is_observed.T))
+    return Entries(_mirrored(X, only_stored=True), weights, only_stored=True)
+
+
+def _mirrored(X: Any, only_stored: bool) -> Any:
+    """Return X, or a copy if an entry is known on one side only."""
     if sparse.issparse(X):
         return _mirrored_sparse(X, only_stored)
     size, result = _size(X), X

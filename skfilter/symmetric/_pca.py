@@ -10,7 +10,7 @@ from .._base.entries import Entries
 from .._base.rows import RowQuadratics
 from .._base.validation import combine_components, fit_method, validate_complete
 from ..optimize import Result
-from ..optimize._sdp.sets import unit_rows
+from ..optimize._sdp.sets import onto_spheres
 from ._estimator import OneFactorEstimator
 from ._problems import LeadingDirections
 from ._spectral import Scatter, leading_pairs
@@ -141,7 +141,7 @@ class NonnegativePCA(OneFactorEstimator):
         else:  # no variance is left, so any new direction will do
             size = np.inf
             starts = np.arange(C.size)[:, None] == np.square(span).sum(axis=1).argmin()
-        starts = unit_rows(starts.T[: self.n_init].astype(float), nonnegative=True).T
+        starts = onto_spheres(starts.T[: self.n_init].astype(float), nonnegative=True).T
         result = self._run(LeadingDirections(lambda V: beyond(V) / size), starts)
         best = np.einsum("ij,ij->j", result.x, beyond(result.x)).argmax()
         return result.x[:, best], result, size if size < np.inf else 0.0

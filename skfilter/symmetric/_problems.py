@@ -8,7 +8,7 @@ from scipy import linalg
 from .._base.entries import Entries
 from .._base.rows import RowQuadratics
 from ..optimize import FactoredProblem, FreeStep
-from ..optimize._sdp.sets import unit_rows
+from ..optimize._sdp.sets import onto_spheres
 from ._spectral import Scatter
 
 # The share of the greatest curvature that the metric has in every direction. A
@@ -90,7 +90,7 @@ class LeadingDirections(FactoredProblem):
 
     def step_y(self, X: np.ndarray, pull: np.ndarray, rho: float) -> np.ndarray:
         target = X + (self.times(X) + pull) / (self._METRIC * rho)
-        return unit_rows(target.T, nonnegative=True).T
+        return onto_spheres(target.T, nonnegative=True).T
 
     def step_x(self, Y: np.ndarray, pull: np.ndarray, rho: float) -> FreeStep:
         product = self.times(Y)

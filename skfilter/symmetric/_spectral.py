@@ -53,11 +53,9 @@ def leading_pairs(
     if n <= _BLOCKS * width:
         basis, images = np.eye(n), times(np.eye(n))
     else:
-        basis, images, block = (
-            np.empty((n, 0)),
-            np.empty((n, 0)),
-            random.randn(n, width),
-        )
+        basis = np.empty((n, 0))
+        images = np.empty((n, 0))
+        block = random.randn(n, width)
         for _ in range(_BLOCKS):
             for _ in range(2):
                 block = np.linalg.qr(block - basis @ (basis.T @ block))[0]

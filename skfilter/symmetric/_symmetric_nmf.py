@@ -16,7 +16,7 @@ from .._base.threads import borrowed_threads
 from .._base.validation import combine_components, fit_method, validate_gappy
 from ..optimize import factored_admm
 from ._estimator import OneFactorEstimator
-from ._mirror import mirrored
+from ._mirror import mirrored_entries
 from ._problems import SymmetricFit
 from ._spectral import leading_pairs, nonnegative_rotation
 
@@ -58,7 +58,7 @@ class SymmetricNMF(OneFactorEstimator):
     labels_ : ndarray of shape (n_nodes,)
         Each node's strongest component; 0 if it has none.
     reconstruction_err_ : float
-        The Frobenius norm of the residual on the known entries.
+        The (weighted) Frobenius norm of the residual on the known entries.
     n_iter_, converged_, rho_, history_
         As for :class:`FilterNMF`.
     n_components_, n_features_in_, feature_names_in_
@@ -103,18 +103,36 @@ class SymmetricNMF(OneFactorEstimator):
         self.random_state = random_state
         self.verbose = verbose
 
-    def fit(self, X: Any, y: Any = None) -> Self:
-        """Factorize a square array or sparse matrix."""
-        self._fit(X, y)
+    def fit(self, X: Any, y: Any = None, entry_weight: Any = None) -> Self:
+        """Factorize a square matrix.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_nodes, n_nodes)
+        y : ignored
+        entry_weight : {array-like, sparse matrix}, optional
+            As for :class:`FilterNMF`. The two sides of the diagonal are averaged,
+            where both are observed.
+
+        Returns
+        -------
+        self
+        """
+        self._fit(X, y, entry_weight)
         return self
 
-    def fit_transform(self, X: Any, y: Any = None) -> np.ndarray:
+    def fit_transform(
+        self, X: Any, y: Any = None, entry_weight: Any = None
+    ) -> np.ndarray:
         """Call :meth:`fit`, and fold in the nodes as `transform` does."""
-        return self._fit(X, y)
+        return self._fit(X, y, entry_weight)
 
-    def fit_predict(self, X: Any, y: Any = None) -> np.ndarray:
+    def fit_predict(
+        self, X: Any, y: Any = None, entry_weight: Any = None
+    ) -> np.ndarray:
         """Call :meth:`fit`, and return `labels_`."""
-        if (count := len(np.unique(self.fit(X, y).labels_))) < self.n_components:
+        self.fit(X, y, entry_weight)
+        if (count := len(np.unique(self.labels_))) < self.n_components:
             warnings.warn(
                 f"Only {count} of {self.n_components} components are any node's "
                 "strongest. Lower n_components.",
@@ -123,22 +141,22 @@ class SymmetricNMF(OneFactorEstimator):
             )
         return self.labels_
 
-    def transform(self, X: Any) -> np.ndarray:
+    def transform(self, X: Any, entry_weight: Any = None) -> np.ndarray:
         """Return new nodes' factors, from their similarities to the fitted ones."""
-        return self._fold_in(*self._read(X))
+        return self._fold_in(*self._read(X, entry_weight))
 
-    def predict(self, X: Any) -> np.ndarray:
+    def predict(self, X: Any, entry_weight: Any = None) -> np.ndarray:
         """Return each new node's strongest component."""
-        return np.asarray(self._fold_in(*self._read(X)).argmax(axis=1))
+        return np.asarray(self._fold_in(*self._read(X, entry_weight)).argmax(axis=1))
 
     def inverse_transform(self, X: Any) -> np.ndarray:
         """Return the similarities to the fitted nodes, of nodes with factors X."""
         return combine_components(self, X)
 
     @borrowed_threads()
-    def score(self, X: Any, y: Any = None) -> float:
+    def score(self, X: Any, y: Any = None, entry_weight: Any = None) -> float:
         """Return minus the mean squared error on hidden similarities of new nodes."""
-        return self._held_out_score(self._read(X)[0])
+        return self._held_out_score(self._read(X, entry_weight)[0])
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -147,9 +165,9 @@ class SymmetricNMF(OneFactorEstimator):
 
     @fit_method
     @borrowed_threads()
-    def _fit(self, X: Any, y: Any) -> np.ndarray:
+    def _fit(self, X: Any, y: Any, entry_weight: Any) -> np.ndarray:
         X, only_stored = validate_gappy(self, X, reset=True), self.unstored == "missing"
-        entries = Entries(mirrored(X, only_stored), None, only_stored).require_some()
+        entries = mirrored_entries(X, entry_weight, only_stored).require_some()
         n, rank = X.shape[0], self.n_components
         self._check_size(rank)
         is_graph = sparse.issparse(X) and X.nnz < n * n and (X.data == 1).all()
@@ -163,28 +181,32 @@ class SymmetricNMF(OneFactorEstimator):
         start, noise = _start(entries, rank, random)
         ridge = self.alpha * noise
         result = self._best_run(SymmetricFit(entries, ridge), start, random)
-        self._ridge = ridge * entries.unit
+        self._ridge, self._weight_unit = ridge * entries.unit, entries.weight_unit
         H = result.x.T[np.argsort(-np.linalg.norm(result.x, axis=0), kind="stable")]
         self.components_ = (H * entries.unit**0.5).astype(X.dtype)
         self.reconstruction_err_ = entries.error(
             result.objective - ridge * np.vdot(H, H)
         )
-        self._record(result, entries.unit)
+        self._record(result, entries.error(0.5))
         factors = self._fold_in(entries, X.dtype)
         self.labels_ = factors.argmax(axis=1)
         return factors
 
-    def _read(self, X: Any) -> tuple[Entries, Any]:
+    @borrowed_threads()
+    def _read(self, X: Any, entry_weight: Any) -> tuple[Entries, Any]:
         check_is_fitted(self)
         X = validate_gappy(self, X, reset=False)
-        with borrowed_threads():
-            return Entries(X, None, self.unstored == "missing"), X.dtype
+        entries = Entries(X, entry_weight, self.unstored == "missing")
+        if entry_weight is None:  # so that the ridge counts for what it did in fit
+            entries.loss_weight = self._weight_unit
+        return entries, X.dtype
 
     @borrowed_threads()
     def _fold_in(self, entries: Entries, dtype: Any) -> np.ndarray:
         unit = float(self.components_.max()) or 1.0
         rows = entries.quadratics(self.components_.T.astype(float) / unit)
-        rows = rows.plus(self._ridge / unit / unit, 0 * rows.linear)
+        ridge = self._ridge * (self._weight_unit / entries.loss_weight)
+        rows = rows.plus(ridge / unit / unit, 0 * rows.linear)
         return (rows.nonnegative_minimiser() * (entries.unit / unit)).astype(dtype)
 
 
@@ -202,9 +224,7 @@ def _start(entries: Entries, rank: int, random: Any) -> tuple[np.ndarray, float]
         problem = SymmetricFit(entries, is_signed=True)
         result = factored_admm(problem, signed, tol=1e-3, max_iter=_SIGNED_ITERATIONS)
         # A share of the spectral norm that the residual would have, were it noise.
-        loss, gaps = (
-            max(result.history["objective"].min(), 0),
-            1 - entries.n_observed / n**2,
-        )
+        loss = max(result.history["objective"].min(), 0)
+        gaps = 1 - entries.n_observed / n**2
         signed, ridge = result.x, _RIDGE * (2 * loss / n * gaps) ** 0.5
     return nonnegative_rotation(signed, rank, random), ridge

@@ -13,11 +13,17 @@ _SCALING_ROUNDS = 100
 
 
 def with_fixed_norms(terms: Terms, W: np.ndarray, H: np.ndarray) -> Terms:
-    """Bound the factor that could grow for nothing, and so void the other's penalty."""
+    """Bound the factor that could grow for nothing, while the other shrinks.
+
+    Shrinking voids a penalty, and hides the breach of a constraint on shape alone.
+    """
     factors, found = (W, H), [list(own) for own in terms]
-    is_penalised = [_is_penalised(*pair) for pair in zip(terms, factors, strict=True)]
-    if sum(is_penalised) == 1:
-        side = is_penalised.index(False)
+    pairs = list(zip(terms, factors, strict=True))
+    would_shrink = [_is_penalised(*pair) for pair in pairs]
+    if not any(would_shrink):
+        would_shrink = [Feasible(own, x.shape).is_cone(x.shape) for own, x in pairs]
+    if sum(would_shrink) == 1:
+        side = would_shrink.index(False)
         is_free = ~(_fixed(terms, factors, 0) | _fixed(terms, factors, 1))
         ball = Ball(1.0 if side else len(W) ** 0.5, axis=side)
         if is_free.any():

@@ -45,9 +45,9 @@ class ConstrainedNMF(ProximalFactorization):
         On W, of shape (n_samples, n_components), and on H, which is `components_`.
         Each acts along the last axis unless it is given another. In a search, name a
         field as ``constraints_H__l1__strength``, or by position:
-        ``constraints_H__0__strength``. If only one factor is penalised and nothing
-        fixes a component's scale, the other factor's is bounded: H's rows to length 1,
-        or W's columns to a root mean square of 1.
+        ``constraints_H__0__strength``. If only one factor is penalised, or held to a
+        shape, and nothing fixes a component's scale, the other factor's is bounded:
+        H's rows to length 1, or W's columns to a root mean square of 1.
     init : {"nmf", "random"} or array-like of shape (n_components, n_features)
         By default a rough fit with no constraints, reordered and rescaled to suit them.
     rho : float, default=1.0
@@ -222,10 +222,8 @@ class ConstrainedNMF(ProximalFactorization):
         return found
 
     def _start(self, X: Any, entry_weight: Any) -> np.ndarray:
-        shape, random = (
-            (self.n_components, X.shape[1]),
-            check_random_state(self.random_state),
-        )
+        shape = (self.n_components, X.shape[1])
+        random = check_random_state(self.random_state)
         if not isinstance(self.init, str):
             return np.array(check_factor(self.init, "init", shape), float)
         if self.init == "random":

@@ -8,6 +8,7 @@ from sklearn.cluster import KMeans
 from sklearn.exceptions import ConvergenceWarning
 
 from .._base.entries import Entries
+from .._base.norms import unit_rows
 from .._base.rows import RowQuadratics
 
 _MOST_PIXELS = 10_000
@@ -63,7 +64,7 @@ def purest(pixels: np.ndarray, rank: int, random: np.random.RandomState) -> np.n
     peaks = abs(pixels).max(axis=1)
     pixels = pixels[peaks <= _HOT * np.quantile(peaks, 0.99, method="higher")]
     centred = pixels - pixels.mean(axis=0)
-    by_direction = _unit_rows(_scores(pixels, rank))
+    by_direction = unit_rows(_scores(pixels, rank))
     by_place = _scores(centred, rank - 1)
     by_place = np.c_[
         by_place,
@@ -79,11 +80,11 @@ def purest(pixels: np.ndarray, rank: int, random: np.random.RandomState) -> np.n
 
 def distinct(H: np.ndarray, pixels: np.ndarray) -> np.ndarray:
     """Return unit-sum spectra, with the worst fitted pixel for an empty one or twin."""
-    H = _unit_rows(np.maximum(H, 0))
+    H = unit_rows(np.maximum(H, 0))
     for k in range(len(H)):
         if not H[k].any() or (H[:k] @ H[k]).max(initial=0) > _TWINS:
             worst = np.linalg.norm(_residual(pixels, H), axis=1).argmax()
-            H[k] = _unit_rows(np.maximum(pixels[[worst]], 0))[0]
+            H[k] = unit_rows(np.maximum(pixels[[worst]], 0))[0]
     H[~H.any(axis=1)] = 1
     return np.asarray(H / H.sum(axis=1, keepdims=True))
 
@@ -121,7 +122,7 @@ def _corners(
     rest, chosen = centres, []
     for _ in range(rank):  # successive projection
         chosen.append(np.linalg.norm(rest, axis=1).argmax())
-        axis = _unit_rows(rest[chosen[-1:]])
+        axis = unit_rows(rest[chosen[-1:]])
         rest = rest - rest @ axis.T @ axis
     for k in 3 * list(range(rank)):  # exchanges that add volume
         chosen[k] = abs(centres @ np.linalg.pinv(centres[chosen])[:, k]).argmax()
@@ -131,7 +132,7 @@ def _corners(
 def _refined(pixels: np.ndarray, H: np.ndarray) -> np.ndarray:
     """Average the purest pixels. A negative weight is impure, so outliers stay out."""
     for _ in range(_ROUNDS):
-        H = _unit_rows(H)
+        H = unit_rows(H)
         W = pixels @ np.linalg.pinv(H, 1e-8)
         purity = W / (abs(W).sum(axis=1, keepdims=True) + 1e-100)
         owners = purity.argmax(axis=1)
@@ -145,7 +146,3 @@ def _refined(pixels: np.ndarray, H: np.ndarray) -> np.ndarray:
 def _residual(pixels: np.ndarray, H: np.ndarray) -> np.ndarray:
     W = RowQuadratics((H @ H.T)[None], pixels @ H.T).nonnegative_minimiser()
     return np.asarray(pixels - W @ H)
-
-
-def _unit_rows(rows: np.ndarray) -> np.ndarray:
-    return np.asarray(rows / (np.linalg.norm(rows, axis=1, keepdims=True) + 1e-100))

@@ -4,10 +4,7 @@ from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import numpy as np
-from sklearn.base import (
-    ClassNamePrefixFeaturesOutMixin,
-    TransformerMixin,
-)
+from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 
 from .._base.callbacks import Estimator
 from .._base.entries import Entries
@@ -15,8 +12,10 @@ from .._base.memory import require_memory
 from .._base.parameters import COUNT, ENGINE
 from .._base.progress import progress_bar, record_run, warn_unconverged
 from .._base.rows import RowQuadratics
-from ..optimize import Term
+from ..optimize import Outcome, Term
 from ._problem import Factorization, Settings, fold_in
+
+_AGAINST_STALLS = "Fix the components' scale, as Simplex does, or lower n_components."
 
 
 class ProximalFactorization(
@@ -53,11 +52,10 @@ class ProximalFactorization(
             settings = Settings(self.rho, self.tol, self.max_iter, show)
             W, H, result = problem.solve(W, H, settings)
         self.reconstruction_err_ = problem.residual_norm(W, H)
-        self.n_components_, self._weight_unit = (
-            self.n_components,
-            problem.entries.weight_unit,
-        )
-        record_run(self, result)
+        self.n_components_ = self.n_components
+        self._weight_unit = problem.entries.weight_unit
+        has_stalled = result.outcome is Outcome.STALLED
+        record_run(self, result, remedy=_AGAINST_STALLS if has_stalled else None)
         return W, H
 
     def _entries(self, X: Any, entry_weight: Any) -> Entries:

@@ -9,6 +9,7 @@ from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
 from .._base.entries import Entries
+from .._base.norms import unit_rows
 from .._base.parameters import NONNEGATIVE
 from .._base.rows import RowQuadratics
 from .._base.sklearn_private import StrOptions
@@ -177,7 +178,7 @@ class HyperspectralUnmixer(ProximalFactorization):
         self.components_ = H[:rank].astype(scene.dtype)
         self.background_ = H[rank:].sum(axis=0).astype(scene.dtype)
         self.brightness_ = _brightness(W / entries.unit) * entries.unit
-        directions = H[:rank] / np.linalg.norm(H[:rank], axis=1, keepdims=True)
+        directions = unit_rows(H[:rank])
         if np.triu(directions @ directions.T, 1).max() > _TWINS:
             warnings.warn(
                 "Two endmembers are the same, so the scene has fewer materials. Lower "

@@ -163,3 +163,23 @@ def test_weights_of_unknown_or_wrong_shape():
     assert fitting.Source(chunked(X)[kept], ones[kept]).sample(9, 0)[1].shape == (9, 20)
     with pytest.raises(ValueError, match=r"shape \(300, 20\)"):
         FilterNMF(2).fit(chunked(X), entry_weight=ones[:, :4])
+
+
+def test_a_feature_that_the_sample_misses_gets_its_own_scale(monkeypatch):
+    monkeypatch.setattr(fitting, "_SAMPLE_ENTRIES", 0)
+    rare = np.c_[GAPPY, np.where(np.arange(300) < 6, 1e4 * X[:, 0], np.nan)]
+    model = NMFCompletion(1, alpha=0.1, random_state=0)
+    assert_allclose(clone(model).fit(chunked(rare)).scale_, model.fit(rare).scale_)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+@pytest.mark.parametrize("data", [X, GAPPY])
+@pytest.mark.parametrize("kind", [FilterNMF, NMFCompletion])
+def test_the_error_is_what_transform_leaves(kind, data):
+    model = kind(3, init="random", max_iter=2, random_state=0).fit(chunked(data))
+    if kind is FilterNMF:
+        rebuilt = model.inverse_transform(model.transform(data))
+    else:
+        rebuilt = model.predict(data)
+    error = np.sqrt(np.nansum((rebuilt - data) ** 2))
+    assert model.reconstruction_err_ == pytest.approx(error)

@@ -174,10 +174,8 @@ def test_zero_weight_is_missing(form):
 
 
 def test_weights_discount_noisy_entries():
-    rng, clean = (
-        np.random.default_rng(0),
-        make_low_rank(80, 60, 3, random_state=0).clean,
-    )
+    rng = np.random.default_rng(0)
+    clean = make_low_rank(80, 60, 3, random_state=0).clean
     sigma = np.where(rng.random(clean.shape) < 0.2, 1, 0.01)
     noisy, model = rng.normal(clean, sigma), FilterNMF(3, random_state=0)
     W = model.fit_transform(noisy, entry_weight=sigma**-2)

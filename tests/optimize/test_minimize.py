@@ -201,3 +201,18 @@ def test_many_constraints_with_no_derivatives():
     chain = NonlinearConstraint(lambda x: x[1:] ** 2 + x[:-1] ** 2, 0, 1)
     result = minimize(bowl, np.zeros(170), jac=lambda x: 2 * x - 2, constraints=chain)
     assert result.success and result.constr_nfev[0] < 400 * (result.nit + 1)
+
+
+@pytest.mark.parametrize("level", [5, 10, 20])
+@pytest.mark.parametrize("method", ["adaptive-tr", "adaptive-ls", "filter-admm"])
+def test_a_constraint_that_flattens_out_is_still_met(method, level):
+    result = minimize(
+        lambda x: x[0] + (x[1] - 1) ** 2,
+        [1, 0],
+        method=method,
+        bounds=[(1e-3, None), (None, None)],
+        constraints={"type": "ineq", "fun": lambda x: np.log(x[0]) - level},
+        options={"blocks": [[0], [1]]} if method == "filter-admm" else {},
+    )
+    assert result.success
+    assert_allclose([result.x[0], *result.multipliers[0]], np.exp(level), rtol=1e-4)

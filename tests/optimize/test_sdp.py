@@ -52,15 +52,13 @@ def test_the_relaxation_and_its_bound_meet_a_convex_solver(
     density, rank, tol, accuracy
 ):
     cost = random_cost(20, 0, density, rank)
-    result, optimum = (
-        low_rank_admm(cost, gaussian(20, 7), tol=tol),
-        convex_optimum(cost.toarray()),
-    )
+    result = low_rank_admm(cost, gaussian(20, 7), tol=tol)
+    optimum = convex_optimum(cost.toarray())
     assert result.success
     np.testing.assert_allclose(np.linalg.norm(result.x, axis=1), 1, atol=1e-6)
     assert result.objective == pytest.approx(optimum, rel=accuracy)
     assert result.multipliers.sum() == pytest.approx(optimum, rel=accuracy)
-    bound = dual_bound(cost, result.x, seed=0)
+    bound = dual_bound(cost, result.x, random_state=0)
     assert optimum * (1 + accuracy) <= bound.value <= optimum * (1 - 1e-8)
 
 
@@ -207,8 +205,8 @@ def test_any_factor_gives_a_valid_bound_and_rounds_to_signs(n, seed, density, ra
     least = least_over_signs(cost.toarray())
     start = np.random.default_rng(seed).normal(size=(n, 3))
     for factor in (start, low_rank_admm(cost, start).x):
-        assert dual_bound(cost, factor, seed=seed).value <= least + 1e-12
-        assert set(round_hyperplanes(cost, factor, seed=seed)) <= {-1, 1}
+        assert dual_bound(cost, factor, random_state=seed).value <= least + 1e-12
+        assert set(round_hyperplanes(cost, factor, random_state=seed)) <= {-1, 1}
 
 
 @pytest.mark.parametrize("shape", ["scattered", "banded", "low rank"])
@@ -231,7 +229,7 @@ def test_where_no_factorization_is_affordable_lanczos_bounds_safely(monkeypatch)
     cost = random_cost(200, 9, 0.1)
     result = low_rank_admm(cost, gaussian(200, 20), tol=1e-8)
     monkeypatch.setattr(definite, "_MOST_OPERATIONS", 0)
-    bound = dual_bound(cost, result.x, seed=0)
+    bound = dual_bound(cost, result.x, random_state=0)
     assert bound.method == "lanczos"
     assert result.objective * 1.005 < bound.value < result.objective
 

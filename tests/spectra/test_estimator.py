@@ -212,3 +212,15 @@ def test_bounds_that_hold_the_truth_cost_nothing(seed):
 def test_a_spare_peak_does_not_hold_the_other_back(init):
     peak = np.exp(-((AXIS - 100.5) ** 2) / 200)
     assert fit(peak, 2, init=init).reconstruction_err_ < 1e-3
+
+
+def test_a_series_gives_one_named_row_of_pandas_output():
+    spectrum = pd.Series(
+        make_spectra(1, 200, 2, random_state=0).data[0], AXIS, name="a"
+    )
+    model = GaussianSpectraNMF(2)
+    plain = model.fit_transform(spectrum)
+    found = model.set_output(transform="pandas").fit_transform(spectrum)
+    assert list(found.index) == ["a"]
+    assert list(found.columns) == list(model.get_feature_names_out())
+    assert_allclose(found, plain)

@@ -49,10 +49,8 @@ class Case:
 
 @pytest.fixture(params=ESTIMATORS, ids=lambda model: type(model).__name__)
 def case(request):
-    model, rng = (
-        clone(request.param).set_params(random_state=0),
-        np.random.default_rng(0),
-    )
+    model = clone(request.param).set_params(random_state=0)
+    rng = np.random.default_rng(0)
     bumps = np.exp(-((np.arange(16) - np.array([[4], [11]])) ** 2) / 6)
     W = np.repeat(np.eye(2), 7, axis=0) * rng.uniform(20, 40, (14, 1)) + rng.random(
         (14, 2)

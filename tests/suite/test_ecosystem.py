@@ -128,6 +128,8 @@ def test_entry_weight_is_routed_through_a_pipeline_and_a_search(case):
         assert_allclose(
             pipeline.predict(spoilt, entry_weight=weights), expected, atol=0.1
         )
+        if case.is_square:  # a search does not split the weights' columns
+            spoilt, weights = case.X, 1 + weights[:, :1]
         search = GridSearchCV(model, {"rho": [1.0]}, cv=[np.arange(14).reshape(7, 2).T])
         assert search.fit(spoilt, entry_weight=weights).best_score_ > -100
 
@@ -155,10 +157,8 @@ def test_memory_follows_the_stored_entries(case):
 
 
 def test_the_search_for_alpha_does_not_use_up_a_callbacks_patience(callback):
-    X, calls = (
-        make_low_rank(40, 30, 3, noise=0.05, random_state=0).data,
-        iter(range(99)),
-    )
+    X = make_low_rank(40, 30, 3, noise=0.05, random_state=0).data
+    calls = iter(range(99))
     model = NMFCompletion(3, tol=1e-12, random_state=0)
     assert (
         model.set_callbacks(AtIteration(lambda: next(calls) == 4)).fit(X).n_iter_ == 5

@@ -111,3 +111,27 @@ def test_few_known_entries_do_not_complete_wildly():
 def test_fewer_clusters_than_asked_for_warn():
     with pytest.warns(UserWarning, match="Only 1 of 2"):
         SymmetricNMF(2, random_state=0).fit_predict(np.ones((5, 5)))
+
+
+@pytest.mark.parametrize("form", [np.array, sparse.csr_array])
+@pytest.mark.parametrize("weight_form", [np.array, sparse.csr_array])
+def test_a_weighted_fit_is_a_first_order_point(form, weight_form):
+    rng = np.random.default_rng(0)
+    factor, noise = rng.random((30, 2)), np.triu(rng.normal(0, 0.05, (30, 30)))
+    X = factor @ factor.T + noise + noise.T
+    weights = np.triu(rng.uniform(1, 50, X.shape) * (rng.random(X.shape) < 0.8))
+    spoilt = form(np.where(weights > 0, X, 1e6))  # so one triangle is given
+    model = SymmetricNMF(2, alpha=0, tol=1e-8, random_state=0)
+    H = model.fit(spoilt, entry_weight=weight_form(weights)).components_
+    weights = np.maximum(weights, weights.T)
+    residual = H.T @ H - X
+    assert abs(np.minimum(H, H @ (weights * residual))).max() < 1e-4
+    assert model.reconstruction_err_**2 == pytest.approx(np.sum(weights * residual**2))
+
+
+def test_a_node_folds_in_alike_whatever_the_other_rows_weigh():
+    rng = np.random.default_rng(0)
+    X, weights = rng.random((2, 20, 20)) ** 3
+    model = SymmetricNMF(2).fit(X + X.T, entry_weight=weights * (weights > 0.1))
+    whole = model.transform(X, entry_weight=weights * np.arange(1, 21)[:, None])
+    assert_allclose(model.transform(X[:1], entry_weight=weights[:1]), whole[:1])

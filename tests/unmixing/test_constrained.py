@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
+from scipy.optimize import nnls
 from sklearn.base import clone
 from sklearn.datasets import load_digits
 from sklearn.exceptions import ConvergenceWarning
@@ -130,10 +131,20 @@ def test_a_strong_penalty_does_not_collapse_the_fit():
     assert fit.history_["objective"][-1] < 0.95 * np.sum(digits**2) / 2
 
 
-def test_a_component_that_evades_its_constraint_is_reported():
-    fit = ConstrainedNMF(5, constraints_H=[so.Monotone()], random_state=0)
+def test_a_component_cannot_shrink_to_evade_a_shape():
+    digits = load_digits().data[:200]
+    fit = ConstrainedNMF(5, constraints_H=[so.Monotone()], random_state=0).fit(digits)
+    assert fit.converged_ and np.diff(fit.components_).min() >= 0
+    # Any rising component is a sum of steps, so no rank can beat all of those.
+    steps = np.triu(np.ones((64, 64)))
+    least = np.linalg.norm([nnls(steps.T, row)[1] for row in digits])
+    assert least <= fit.reconstruction_err_ < 1.01 * least
+
+
+def test_one_that_evades_shapes_on_both_factors_is_reported():
+    fit = model([so.Monotone(axis=0)], [so.Monotone()], max_iter=300)
     with pytest.warns(ConvergenceWarning):
-        assert not fit.set_params(max_iter=300).fit(load_digits().data[:200]).converged_
+        assert not fit.fit(load_digits().data[:200]).converged_
 
 
 def test_a_wrapped_strength_can_be_set():

@@ -58,7 +58,8 @@ def factorize_chunks(
 ) -> tuple[Factorization, float]:
     """Run from H, and from W or else the best for H. Return also the residual's norm.
 
-    The result's W is only the mean of its rows.
+    The result's W is only the mean of its rows. The residual is what `transform`
+    would leave.
     """
     root, rank = math.sqrt(data.unit), len(start[1])
     columns = np.divide(start[1], root, dtype=float, order="C")
@@ -81,6 +82,10 @@ def factorize_chunks(
     if fixed is not None:
         run.H[:n_fixed] = fixed
     mean = (W.sums / W.size)[:, None] * (root * stretch)
+    on_rows = penalties[ROWS]
+    if on_rows.pull:
+        on_rows = replace(on_rows, centre=mean.ravel())
+    W = data.rows_from(_best_rows, rank, H, on_rows.in_units(data.loss_unit, root))[0]
     return replace(run, W=mean), data.residual_norm(W, H)
 
 

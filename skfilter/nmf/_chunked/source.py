@@ -14,11 +14,12 @@ from scipy import sparse
 from ..._base.norms import frobenius_norm
 from ..._base.validation import FLOATS, check_entry_weight, to_floats
 from .._data import Data
+from .._feature_scale import feature_totals
 from .._observed import ObservedData
 from .._prepare import observed_entries
 from .._storage import DenseData, SparseData
 from .data import ChunkedCompleteData, ChunkedData
-from .remote import Chunks, recipes
+from .remote import Chunks, recipes, total
 
 
 class Source:
@@ -54,6 +55,10 @@ class Source:
         if isinstance(self.X._meta, np.ndarray):
             return math.prod(self.shape)
         return int(sum(dask.compute(*self.each(_stored))))
+
+    def feature_totals(self) -> np.ndarray:
+        """Take one pass for what the features' scales come from."""
+        return np.asarray(total(self.each(_feature_totals)))
 
     def sample(self, count: int, seed: int) -> tuple[Any, Any]:
         """Return about `count` random rows, and their weights."""
@@ -91,10 +96,8 @@ class Source:
         norm = frobenius_norm(norms) / mean_weight**0.5
         chunks = Chunks(listed, partial(_open_observed, (mean_weight, norm)))
         data = ChunkedData(chunks, self.shape, norm)
-        data.n_observed, data.loss_unit = (
-            int(counts.sum()),
-            data.unit * mean_weight**0.5,
-        )
+        data.n_observed = int(counts.sum())
+        data.loss_unit = data.unit * mean_weight**0.5
         return data
 
     def _weights(self, given: Any) -> list[Any]:
@@ -122,9 +125,9 @@ class Source:
 
 def _rows(X: Any, weights: Any, places: np.ndarray) -> tuple[Any, Any]:
     X = to_floats(X)
-    return X[places], None if weights is None else check_entry_weight(weights, X.shape)[
-        places
-    ]
+    if weights is None:
+        return X[places], None
+    return X[places], check_entry_weight(weights, X.shape)[places]
 
 
 def _stacked(parts: Any) -> Any:
@@ -135,6 +138,10 @@ def _stacked(parts: Any) -> Any:
 
 def _stored(X: Any, weights: Any) -> int:
     return int(to_floats(X).size)
+
+
+def _feature_totals(X: Any, weights: Any) -> np.ndarray:
+    return feature_totals(_listed(True, None, X, weights)[0])
 
 
 def _norm(X: Any, weights: None) -> float:

@@ -142,12 +142,9 @@ def _solve(
         outcome = report.outcome
         if outcome is None and method in VARIANTS:
             settings = Curvature(program, hessian), rho, tol, constraint_tol
-            any(
-                map(
-                    report.watch,
-                    AugmentedLagrangian(program, VARIANTS[method], *settings),
-                )
-            )
+            for iterate in AugmentedLagrangian(program, VARIANTS[method], *settings):
+                if report.watch(iterate):
+                    break
         elif outcome is None:
             least = min(tol, constraint_tol)
             outcome = run_in_blocks(program, blocks, rho, least, maxiter, report.watch)

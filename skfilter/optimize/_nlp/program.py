@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import LinearOperator
+from scipy.sparse.linalg import LinearOperator, lsqr
 
 from .._box import projected_step
 from .functions import Box, Function, checked_limits
@@ -179,6 +179,20 @@ class Point:
         unit = np.append(abs(self.g[: program.n]), abs(y[program.loose]))
         unit = np.maximum(unit, max(program.f_scale, 1e-6 * largest(self.g)))
         return largest(program.step(self.z, (self.g - self.transposed_times(y)) / unit))
+
+    def fitted_multipliers(self, y: np.ndarray) -> np.ndarray:
+        """Return y, corrected by least squares on the variables off their bounds."""
+        program = self.at.program
+        is_free = (program.lower < self.z) & (self.z < program.upper)
+        normals = LinearOperator(
+            (self.z.size, y.size),
+            lambda w: is_free * self.transposed_times(w),
+            lambda s: self.times(is_free * s),
+            dtype=float,
+        )
+        error = is_free * (self.g - self.transposed_times(y))
+        limits = {"atol": 1e-14, "btol": 1e-14, "conlim": 0, "iter_lim": 500}
+        return np.asarray(y + lsqr(normals, error, **limits)[0])
 
 
 def largest(vector: np.ndarray) -> float:

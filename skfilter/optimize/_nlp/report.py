@@ -1,7 +1,7 @@
 """Judges each iterate, tells the callback, and writes SciPy's result."""
 
 import inspect
-from collections import defaultdict
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,7 @@ _STATUSES = [
     Outcome.DIVERGED,
     Outcome.RESTORATION_FAILED,
 ]
+_HISTORY = "objective", "eta", "omega", "rho"
 _ADVICE = {
     Outcome.STALLED: " Check the derivatives, or raise tol.",
     Outcome.INFEASIBLE: " The constraints conflict, unless another x0 can meet them.",
@@ -42,7 +43,7 @@ class Report:
     ) -> None:
         self.program, self.max_iter, self.callback = program, max_iter, callback
         self.tol, self.constraint_tol = tol, constraint_tol
-        self.history: dict[str, list[float]] = defaultdict(list)
+        self.history: dict[str, list[float]] = {name: [] for name in _HISTORY}
         self.n_iter = 0
         self.outcome = self._judge(Iterate(program.start, 0 * program.start.c, rho))
 
@@ -52,7 +53,7 @@ class Report:
         self.outcome = self._judge(iterate)
         at = iterate.point.at
         row = at.values[0], at.violation, self.optimality, iterate.rho
-        for name, value in zip(("objective", "eta", "omega", "rho"), row, strict=True):
+        for name, value in zip(_HISTORY, row, strict=True):
             self.history[name].append(value)
         if self.callback is not None and self._is_interrupted():
             self.outcome = self.outcome or Outcome.STOPPED_BY_CALLBACK
@@ -70,8 +71,11 @@ class Report:
         )
 
     def _judge(self, iterate: Iterate) -> Outcome | None:
-        self.last, point = iterate, iterate.point
-        self.optimality = point.with_best_slacks(0 * iterate.y).optimality(iterate.y)
+        point, y = iterate.point.with_best_slacks(0 * iterate.y), iterate.y
+        if iterate.dead_end is Outcome.STALLED and y.size:
+            # A large rho magnifies the rounding of c in the usual estimate.
+            y = min(y, point.fitted_multipliers(y), key=point.optimality)
+        self.last, self.optimality = replace(iterate, y=y), point.optimality(y)
         if point.at.violation <= self.constraint_tol and self.optimality <= self.tol:
             return Outcome.KKT_POINT
         is_spent = self.n_iter >= self.max_iter

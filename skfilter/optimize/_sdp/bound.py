@@ -6,11 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from ..._base.randomness import generator
 from ..._base.threads import borrowed_threads
 from .definite import is_positive_definite
 from .lanczos import ritz_range
 from .operator import Hollow, SparsePlusLowRank, checked_cost, checked_factor
-from .sets import unit_rows
+from .sets import onto_spheres
 
 _FAILURE_PROBABILITY = 1e-12
 _ESTIMATE_STEPS = 250
@@ -34,7 +35,7 @@ class DualBound(NamedTuple):
 
 
 @borrowed_threads()
-def dual_bound(cost: Any, factor: Any, *, seed: Any = None) -> DualBound:
+def dual_bound(cost: Any, factor: Any, *, random_state: Any = None) -> DualBound:
     """Bound ``<C, Z>`` below, for every positive semidefinite Z with a unit diagonal.
 
     Any y for which ``C - Diag(y)`` is positive semidefinite gives the bound
@@ -45,7 +46,7 @@ def dual_bound(cost: Any, factor: Any, *, seed: Any = None) -> DualBound:
     ----------
     cost : SparsePlusLowRank, sparse array or array-like of shape (n, n)
     factor : array-like of shape (n, rank)
-    seed : int or Generator, optional
+    random_state : int, RandomState or Generator, optional
 
     Returns
     -------
@@ -60,9 +61,9 @@ def dual_bound(cost: Any, factor: Any, *, seed: Any = None) -> DualBound:
     >>> round(dual_bound(1 - np.eye(3), factor).value, 6)
     -3.0
     """
-    hollow, rng = Hollow(checked_cost(cost)), np.random.default_rng(seed)
+    hollow, rng = Hollow(checked_cost(cost)), generator(random_state)
     sizes = hollow.row_sizes
-    Y = unit_rows(checked_factor(factor, len(sizes)).astype(float))
+    Y = onto_spheres(checked_factor(factor, len(sizes)).astype(float))
     by_entries = DualBound(hollow.constant - float(sizes.sum()), "entries")
     if not sizes.any():
         return by_entries

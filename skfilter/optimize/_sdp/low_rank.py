@@ -17,7 +17,7 @@ from .._result import Result
 from . import kernels
 from .lanczos import ritz_range
 from .operator import Hollow, checked_cost, checked_factor
-from .sets import unit_rows
+from .sets import onto_spheres
 
 _FLOAT32_TOL = 1e-5
 _MARGIN = 1.15
@@ -93,7 +93,9 @@ def low_rank_admm(
         if linear.shape != x0.shape:
             raise ValueError(f"linear must have shape {x0.shape}, got {linear.shape}.")
     dtype = np.float32 if tol >= _FLOAT32_TOL else np.float64
-    split = _Split(Hollow(cost), linear, unit_rows(x0, nonnegative), nonnegative, dtype)
+    split = _Split(
+        Hollow(cost), linear, onto_spheres(x0, nonnegative), nonnegative, dtype
+    )
     steps = _steps(split, rho, cost.sparse.diagonal())
     result = run(steps, tol, max_iter, callback, is_feasible=True)
     return replace(result, x=np.ascontiguousarray(result.x))

@@ -4,13 +4,14 @@ from typing import Any
 
 import numpy as np
 
+from ..._base.randomness import generator
 from .operator import checked_cost, checked_factor
 
 _MOST_WORK = 2e9
 
 
 def round_hyperplanes(
-    cost: Any, factor: Any, *, n_trials: int = 10, seed: Any = None
+    cost: Any, factor: Any, *, n_trials: int = 10, random_state: Any = None
 ) -> np.ndarray:
     """Return the signs of least ``x'Cx`` among random hyperplanes through the rows.
 
@@ -23,7 +24,7 @@ def round_hyperplanes(
     cost : SparsePlusLowRank, sparse array or array-like of shape (n, n)
     factor : array-like of shape (n, rank)
     n_trials : int, default=10
-    seed : int or Generator, optional
+    random_state : int, RandomState or Generator, optional
 
     Returns
     -------
@@ -32,7 +33,7 @@ def round_hyperplanes(
     """
     if n_trials < 1:
         raise ValueError(f"n_trials must be a positive integer, got {n_trials!r}.")
-    cost, rng = checked_cost(cost), np.random.default_rng(seed)
+    cost, rng = checked_cost(cost), generator(random_state)
     factor = checked_factor(factor, cost.shape[0])
     spreads, axes = np.linalg.eigh(factor.T @ factor)
     rank = max(1, int((spreads > 1e-4 * spreads[-1]).sum()))

@@ -15,7 +15,7 @@ class FactorSet:
     is_row_wise: bool = True
 
 
-def unit_rows(X: np.ndarray, nonnegative: bool = False) -> np.ndarray:
+def onto_spheres(X: np.ndarray, nonnegative: bool = False) -> np.ndarray:
     """Return the nearest matrix whose rows have unit length."""
     kept = np.maximum(X, 0) if nonnegative else X.copy()
     largest = abs(kept).max(axis=1, keepdims=True)
@@ -27,14 +27,14 @@ def unit_rows(X: np.ndarray, nonnegative: bool = False) -> np.ndarray:
 
 
 def _unit_norm(X: np.ndarray, nonnegative: bool = False) -> np.ndarray:
-    return unit_rows(X.reshape(1, -1), nonnegative).reshape(X.shape)
+    return onto_spheres(X.reshape(1, -1), nonnegative).reshape(X.shape)
 
 
 _SETS = {
     "free": FactorSet(lambda X: X, is_convex=True),
     "nonnegative": FactorSet(lambda X: np.maximum(X, 0), is_convex=True),
     "signs": FactorSet(lambda X: np.where(X < 0, -1.0, 1.0)),
-    "unit_rows": FactorSet(unit_rows),
+    "unit_rows": FactorSet(onto_spheres),
     "unit_norm": FactorSet(_unit_norm, is_row_wise=False),
     "nonnegative_unit_norm": FactorSet(
         lambda X: _unit_norm(X, nonnegative=True), is_row_wise=False
