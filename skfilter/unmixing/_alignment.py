@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from ..optimize import Ball, Subset, Term
+from ..optimize import Ball, Simplex, Subset, Term
 from ._terms import Feasible
 
 Terms = tuple[Sequence[Term], Sequence[Term]]
@@ -13,21 +13,32 @@ _SCALING_ROUNDS = 100
 
 
 def with_fixed_norms(terms: Terms, W: np.ndarray, H: np.ndarray) -> Terms:
-    """Bound the factor that could grow for nothing, while the other shrinks.
-
-    Shrinking voids a penalty, and hides the breach of a constraint on shape alone.
-    """
+    """Bound the factor that could grow for nothing, and so void the other's penalty."""
     factors, found = (W, H), [list(own) for own in terms]
-    pairs = list(zip(terms, factors, strict=True))
-    would_shrink = [_is_penalised(*pair) for pair in pairs]
-    if not any(would_shrink):
-        would_shrink = [Feasible(own, x.shape).is_cone(x.shape) for own, x in pairs]
-    if sum(would_shrink) == 1:
-        side = would_shrink.index(False)
+    is_penalised = [_is_penalised(*pair) for pair in zip(terms, factors, strict=True)]
+    if sum(is_penalised) == 1:
+        side = is_penalised.index(False)
         is_free = ~(_fixed(terms, factors, 0) | _fixed(terms, factors, 1))
         ball = Ball(1.0 if side else len(W) ** 0.5, axis=side)
         if is_free.any():
             found[side].append(Subset(ball, np.flatnonzero(is_free), axis=1 - side))
+    return found[0], found[1]
+
+
+def with_pinned_scales(terms: Terms, W: np.ndarray, H: np.ndarray) -> Terms | None:
+    """Fix each component's scale, where the terms are blind to it; else return None.
+
+    That changes no product. But a component can no longer grow until its error hides
+    another's, or shrink out of the residuals' sight.
+    """
+    for side, (own, x) in enumerate(zip(terms, (W, H), strict=True)):
+        is_hard = all(term.is_hard for term in own)
+        if not (is_hard and Feasible(own, x.shape).is_blind_to_scale(x.shape, side)):
+            return None
+    if not any(terms):
+        return None
+    found, side = [list(own) for own in terms], int(len(terms[1]) < len(terms[0]))
+    found[side].append(Simplex(axis=side))
     return found[0], found[1]
 
 

@@ -22,8 +22,8 @@ from .._base.validation import (
     validate_gappy,
 )
 from ..nmf._factorize import rough_components
-from ..optimize import Term
-from ._alignment import aligned, with_fixed_norms
+from ..optimize import Outcome, Term
+from ._alignment import Terms, aligned, with_fixed_norms, with_pinned_scales
 from ._estimator import ProximalFactorization
 from ._problem import Factorization
 from ._terms import Feasible
@@ -45,9 +45,9 @@ class ConstrainedNMF(ProximalFactorization):
         On W, of shape (n_samples, n_components), and on H, which is `components_`.
         Each acts along the last axis unless it is given another. In a search, name a
         field as ``constraints_H__l1__strength``, or by position:
-        ``constraints_H__0__strength``. If only one factor is penalised, or held to a
-        shape, and nothing fixes a component's scale, the other factor's is bounded:
-        H's rows to length 1, or W's columns to a root mean square of 1.
+        ``constraints_H__0__strength``. If only one factor is penalised and nothing
+        fixes a component's scale, the other factor's is bounded: H's rows to length 1,
+        or W's columns to a root mean square of 1.
     init : {"nmf", "random"} or array-like of shape (n_components, n_features)
         By default a rough fit with no constraints, reordered and rescaled to suit them.
     rho : float, default=1.0
@@ -162,9 +162,7 @@ class ConstrainedNMF(ProximalFactorization):
         H = self._start(X, entry_weight)
         H = H / (H.max() or 1)
         W = entries.quadratics(H.T).nonnegative_minimiser() * entries.unit
-        terms = with_fixed_norms(given, W, H)
-        start = aligned(terms, W, H)
-        W, H = self._solve(Factorization(entries, terms), *start)
+        W, H = self._factorize(entries, with_fixed_norms(given, W, H), W, H)
         self.components_, self._terms_on_rows = H.astype(X.dtype), given[0]
         self.constraint_violation_ = max(
             self._violation(own, factor)
@@ -229,6 +227,21 @@ class ConstrainedNMF(ProximalFactorization):
         if self.init == "random":
             return np.asarray(random.rand(*shape))
         return rough_components(X, entry_weight, shape[0], random.randint(2**31 - 1))
+
+    def _factorize(
+        self, entries: Entries, terms: Terms, W: np.ndarray, H: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Run with free scales, which is faster; if that fails, with them pinned."""
+        problem = Factorization(entries, terms)
+        found = self._run(problem, *aligned(terms, W, H))
+        has_failed = found.result.outcome in (Outcome.STALLED, Outcome.ITERATION_LIMIT)
+        if has_failed and (pinned := with_pinned_scales(terms, W, H)):
+            again = self._run(Factorization(entries, pinned), *aligned(pinned, W, H))
+            sizes = again.H.max(axis=1) + ~again.H.any(axis=1)
+            again = again._replace(W=again.W * sizes, H=again.H / sizes[:, None])
+            errors = [problem.residual_norm(run.W, run.H) for run in (again, found)]
+            found = again if errors[0] < (1 + self.tol) * errors[1] else found
+        return self._record(problem, found)
 
     def _read(self, X: Any, entry_weight: Any) -> tuple[Any, Entries]:
         check_is_fitted(self)

@@ -13,7 +13,7 @@ from .._base.parameters import COUNT, ENGINE
 from .._base.progress import progress_bar, record_run, warn_unconverged
 from .._base.rows import RowQuadratics
 from ..optimize import Outcome, Term
-from ._problem import Factorization, Settings, fold_in
+from ._problem import Factorization, Settings, Solution, fold_in
 
 _AGAINST_STALLS = "Fix the components' scale, as Simplex does, or lower n_components."
 
@@ -45,18 +45,27 @@ class ProximalFactorization(
             "Lower n_components, or fit a part of X.",
         )
 
-    def _solve(
-        self, problem: Factorization, W: np.ndarray, H: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def _run(self, problem: Factorization, W: np.ndarray, H: np.ndarray) -> Solution:
         with progress_bar(type(self).__name__, self.max_iter, self.verbose) as show:
-            settings = Settings(self.rho, self.tol, self.max_iter, show)
-            W, H, result = problem.solve(W, H, settings)
+            return problem.solve(
+                W, H, Settings(self.rho, self.tol, self.max_iter, show)
+            )
+
+    def _record(
+        self, problem: Factorization, found: Solution
+    ) -> tuple[np.ndarray, np.ndarray]:
+        W, H, result = found
         self.reconstruction_err_ = problem.residual_norm(W, H)
         self.n_components_ = self.n_components
         self._weight_unit = problem.entries.weight_unit
         has_stalled = result.outcome is Outcome.STALLED
         record_run(self, result, remedy=_AGAINST_STALLS if has_stalled else None)
         return W, H
+
+    def _solve(
+        self, problem: Factorization, W: np.ndarray, H: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        return self._record(problem, self._run(problem, W, H))
 
     def _entries(self, X: Any, entry_weight: Any) -> Entries:
         entries = Entries(X, entry_weight)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -68,6 +68,14 @@ def _model(
     return prox, 1 / (max(middle, 0.3) if has_terms else 1e-12 * most)
 
 
+class Solution(NamedTuple):
+    """The factors, moved onto their constraints, and the engine's run."""
+
+    W: np.ndarray
+    H: np.ndarray
+    result: Result
+
+
 @dataclass(frozen=True)
 class Factorization:
     """A problem in the user's units.
@@ -82,10 +90,8 @@ class Factorization:
     anchor: float = 0.0
     has_offset: bool = False
 
-    def solve(
-        self, W: np.ndarray, H: np.ndarray, settings: Settings
-    ) -> tuple[np.ndarray, np.ndarray, Result]:
-        """Return the factors, moved onto their constraints, and the engine's run."""
+    def solve(self, W: np.ndarray, H: np.ndarray, settings: Settings) -> Solution:
+        """Run the engine from these factors."""
         entries, units = self.entries, _units(self.entries, W, H[: W.shape[1]])
         # The offset is scaled like a component whose weights are all `level`.
         level = 0.5 * _typical(W / units[0])
@@ -134,7 +140,7 @@ class Factorization:
         if result.success and harm > 3 * settings.tol + 1e-7:
             result = replace(result, outcome=Outcome.STALLED, eta=harm)
         history = in_units(result.history, entries.error(0.5))
-        return W, H, replace(result, history=history)
+        return Solution(W, H, replace(result, history=history))
 
     def residual_norm(self, W: np.ndarray, H: np.ndarray) -> float:
         """Return the weighted norm of the residual, to about eight digits of X's."""

@@ -78,15 +78,12 @@ class Feasible:
         }
         return self.sweep(unit * sdmm(prox, target, terms, adaptive=True, **limits).x)
 
-    def is_cone(self, shape: tuple[int, ...]) -> bool:
-        """Return whether there are constraints, and all are blind to scale."""
-        probe = np.random.default_rng(0).standard_normal(shape)
-        images = [(term, L.forward(probe)) for term, L in self.hard]
-        return bool(images) and all(
-            np.allclose(term.prox(scale * image, 1.0) / scale, term.prox(image, 1.0))
-            for term, image in images
-            for scale in (1e-100, 1e100)
-        )
+    def is_blind_to_scale(self, shape: tuple[int, ...], axis: int) -> bool:
+        """Return whether each line along `axis` may be stretched on its own."""
+        rng = np.random.default_rng(0)
+        member = self.nearest(rng.random(shape))
+        scales = np.exp(rng.standard_normal(member.sum(axis, keepdims=True).shape))
+        return all(self.violation(s * scales * member) < 1e-3 for s in (1e-50, 1e50))
 
     def fixes_scale(self, shape: tuple[int, ...], axis: int) -> np.ndarray:
         """Return which lines along `axis` the constraints do not let stretch freely."""

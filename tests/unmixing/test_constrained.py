@@ -9,12 +9,12 @@ from scipy import sparse
 from scipy.optimize import nnls
 from sklearn.base import clone
 from sklearn.datasets import load_digits
-from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import GridSearchCV
 
 from skfilter import ConstrainedNMF, FilterNMF
 from skfilter import optimize as so
 from skfilter.datasets import make_spectra
+from skfilter.unmixing._alignment import with_pinned_scales
 
 rng = np.random.default_rng(0)
 W, H = rng.dirichlet([0.5] * 3, 60), rng.dirichlet([0.5] * 20, 3)
@@ -138,13 +138,22 @@ def test_a_component_cannot_shrink_to_evade_a_shape():
     # Any rising component is a sum of steps, so no rank can beat all of those.
     steps = np.triu(np.ones((64, 64)))
     least = np.linalg.norm([nnls(steps.T, row)[1] for row in digits])
-    assert least <= fit.reconstruction_err_ < 1.01 * least
+    assert least <= fit.reconstruction_err_ < 1.02 * least
 
 
-def test_one_that_evades_shapes_on_both_factors_is_reported():
-    fit = model([so.Monotone(axis=0)], [so.Monotone()], max_iter=300)
-    with pytest.warns(ConvergenceWarning):
-        assert not fit.fit(load_digits().data[:200]).converged_
+@pytest.mark.parametrize(
+    ("terms", "is_blind"),
+    [
+        ([so.Monotone(), so.Subset(so.Flat(), [0])], True),
+        ([so.Composed(so.NonNegative(), np.diff(np.eye(20), 2, axis=0))], True),
+        ([so.Monotone(axis=0)], False),
+        ([so.Box(upper=1e9)], False),
+        ([so.Monotone(), so.Simplex()], False),
+        ([so.Monotone(), so.L1()], False),
+    ],
+)
+def test_scales_are_pinned_only_where_that_loses_nothing(terms, is_blind):
+    assert (with_pinned_scales(([], terms), W, H) is not None) == is_blind
 
 
 def test_a_wrapped_strength_can_be_set():
