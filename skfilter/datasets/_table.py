@@ -1,6 +1,7 @@
 """Finds the table of numbers in a text file, among its header and footer lines."""
 
 import itertools
+import re
 from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -14,7 +15,8 @@ _SEPARATORS = ("\t", ";", "|", " ", ",")
 _COMMENTS = ("#", "%", "//", "```")
 _EMPTY = ' \t,;|"'
 _MISSING = {"", "-", "--", "?", "nan", "-nan", "na", "n/a", "null", "none"}
-_MISSING |= {"inf", "-inf", "#n/a", "#nv", "#num!", "#div/0!", "#value!"}
+_ERROR_CELLS = "#n/a", "#nv", "#num!", "#div/0!", "#value!", "#ref!"
+_MISSING |= {"inf", "-inf", *_ERROR_CELLS}
 _SAMPLE_LINES, _SAMPLE_FIELDS = 300, 24
 
 
@@ -42,7 +44,8 @@ class Table(NamedTuple):
 
     def fields(self, number: int) -> list[str]:
         """Return the fields of the line with this number, as written."""
-        line = self.lines[number - 1].lstrip("#%")
+        line = self.lines[number - 1]
+        line = line.lstrip("#%") if _is_comment(line) else line
         return _text.split(line, self.separator)[self.indent :]
 
     def lines_above(self) -> Iterator[list[str]]:
@@ -57,7 +60,7 @@ def find_table(lines: list[str], decimal: str | None) -> Table:
     kept = [
         (number, line)
         for number, line in enumerate(lines, 1)
-        if (text := line.strip(_EMPTY)) and not text.startswith(_COMMENTS)
+        if (text := line.strip(_EMPTY)) and not _is_comment(text)
     ]
     # From the middle first, as a header may spell its numbers in another way.
     rotated = [line for _, line in kept[len(kept) // 2 :] + kept[: len(kept) // 2]]
@@ -74,6 +77,12 @@ def find_table(lines: list[str], decimal: str | None) -> Table:
     ]
     rows = _longest_run(rows, lines)
     return Table(rows, _padded(rows, separator), lines, separator, indent)
+
+
+def _is_comment(text: str) -> bool:
+    if not text.startswith(_COMMENTS):
+        return False
+    return re.split(r'[\s,;|"]', text, maxsplit=1)[0].lower() not in _ERROR_CELLS
 
 
 def _numeric_fields(line: str, separator: str) -> list[str]:
