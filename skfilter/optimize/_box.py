@@ -101,7 +101,8 @@ def difference_jacobian(
 
     columns = []
     for i in np.arange(x.size)[where]:
-        h = step * max(1.0, abs(x[i]))
+        extent = max(abs(lower[i]), abs(upper[i])) or 1.0  # a small box shows the unit
+        h = step * max(min(extent, 1.0), abs(x[i]))
         below, above = x[i] - lower[i], upper[i] - x[i]
         if min(below, above) >= h:
             ahead, behind = at(i, h), at(i, -h)

@@ -14,7 +14,7 @@ from .._base.parameters import NONNEGATIVE
 from .._base.sklearn_private import StrOptions
 from .._base.threads import borrowed_threads
 from .._base.validation import combine_components, fit_method, validate_gappy
-from ..optimize import factored_admm
+from ..optimize import Result, factored_admm
 from ._estimator import OneFactorEstimator
 from ._mirror import mirrored_entries
 from ._problems import SymmetricFit
@@ -22,6 +22,7 @@ from ._spectral import leading_pairs, nonnegative_rotation
 
 _SIGNED_ITERATIONS = 15
 _RIDGE = 0.5
+_MOST_REFITS, _MUCH_WEAKER, _EXACT = 12, 0.8, 1e-8
 
 
 class SymmetricNMF(OneFactorEstimator):
@@ -39,7 +40,8 @@ class SymmetricNMF(OneFactorEstimator):
         What an entry that a sparse X does not store is. For a graph, say "zero".
     alpha : float, default=1.0
         The ridge on H, relative to one that suits the misfit and the gaps. It keeps
-        unknown entries from running wild, and vanishes on complete or exact data.
+        unknown entries from running wild. It fades as the fit becomes exact, and is
+        zero if there is no gap.
     rho : float, default=1.0
         The first weight of the splitting's penalty, relative to the loss. It adapts.
     tol : float, default=1e-4
@@ -179,8 +181,7 @@ class SymmetricNMF(OneFactorEstimator):
             )
         random = check_random_state(self.random_state)
         start, noise = _start(entries, rank, random)
-        ridge = self.alpha * noise
-        result = self._best_run(SymmetricFit(entries, ridge), start, random)
+        result, ridge = self._solve(entries, start, noise, random)
         self._ridge, self._weight_unit = ridge * entries.unit, entries.weight_unit
         H = result.x.T[np.argsort(-np.linalg.norm(result.x, axis=0), kind="stable")]
         self.components_ = (H * entries.unit**0.5).astype(X.dtype)
@@ -191,6 +192,25 @@ class SymmetricNMF(OneFactorEstimator):
         factors = self._fold_in(entries, X.dtype)
         self.labels_ = factors.argmax(axis=1)
         return factors
+
+    def _solve(
+        self, entries: Entries, start: np.ndarray, noise: float, random: Any
+    ) -> tuple[Result, float]:
+        """Fit, and again while the misfit calls for a much weaker ridge."""
+        result = self._best_run(
+            SymmetricFit(entries, self.alpha * noise), start, random
+        )
+        # A fit also absorbs noise, in the share that its entries are of the data's.
+        spare = 1 - 2 * start.size / entries.n_observed
+        for _ in range(_MOST_REFITS if self.alpha and spare > 0 else 0):
+            loss = result.objective - self.alpha * noise * np.vdot(result.x, result.x)
+            left = _suited_ridge(entries, loss / spare)
+            is_exact = loss < _EXACT * entries.loss_at_zero
+            if is_exact or not (result.success and left < _MUCH_WEAKER * noise):
+                break
+            noise = left
+            result = self._run(SymmetricFit(entries, self.alpha * noise), result.x)
+        return result, self.alpha * noise
 
     @borrowed_threads()
     def _read(self, X: Any, entry_weight: Any) -> tuple[Entries, Any]:
@@ -223,8 +243,13 @@ def _start(entries: Entries, rank: int, random: Any) -> tuple[np.ndarray, float]
     if not entries.is_complete:  # the gaps blur the eigenvectors
         problem = SymmetricFit(entries, is_signed=True)
         result = factored_admm(problem, signed, tol=1e-3, max_iter=_SIGNED_ITERATIONS)
-        # A share of the spectral norm that the residual would have, were it noise.
-        loss = max(result.history["objective"].min(), 0)
-        gaps = 1 - entries.n_observed / n**2
-        signed, ridge = result.x, _RIDGE * (2 * loss / n * gaps) ** 0.5
+        signed = result.x
+        ridge = _suited_ridge(entries, result.history["objective"].min())
     return nonnegative_rotation(signed, rank, random), ridge
+
+
+def _suited_ridge(entries: Entries, loss: float) -> float:
+    """Return a share of the spectral norm that the residual would have, as noise."""
+    n = entries.shape[0]
+    gaps = 1 - entries.n_observed / n**2
+    return float(_RIDGE * (2 * max(loss, 0) / n * gaps) ** 0.5)

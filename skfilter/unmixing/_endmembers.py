@@ -1,7 +1,7 @@
-"""Finds the purest spectra of a scene, and judges how well they can explain it."""
+"""Finds the purest spectra of a scene."""
 
 import warnings
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from sklearn.cluster import KMeans
@@ -10,6 +10,7 @@ from sklearn.exceptions import ConvergenceWarning
 from .._base.entries import Entries
 from .._base.norms import unit_rows
 from .._base.rows import RowQuadratics
+from ._misfit import principal_scores
 
 _MOST_PIXELS = 10_000
 _CLUSTERS_PER_COMPONENT = 6, 12
@@ -18,14 +19,8 @@ _PUREST, _ROUNDS = 0.2, 6
 # Entries this much lighter than the mean, and pixels this much brighter than nearly all
 # others, have no say in the start.
 _LIGHT, _HOT = 0.03, 3.0
+_LEAST_BALANCE = 0.3
 _TWINS = 1 - 1e-8  # as a cosine
-
-
-class Misfit(NamedTuple):
-    """What no `rank` spectra explain: its root mean square, and its share not white."""
-
-    size: float
-    structure: float
 
 
 def sample_pixels(entries: Entries, random: np.random.RandomState) -> np.ndarray:
@@ -36,23 +31,14 @@ def sample_pixels(entries: Entries, random: np.random.RandomState) -> np.ndarray
         pixels[~(entries.weights[rows] > _LIGHT * entries.weight_unit)] = np.nan
     is_known = ~np.isnan(pixels)
     pixels[~is_known] = 0
-    is_used = pixels.any(axis=1)
+    # A border of noise about zero, or of a negative fill value, holds no material.
+    is_used = pixels.sum(axis=1) > _LEAST_BALANCE * abs(pixels).sum(axis=1)
+    is_used = is_used if is_used.mean() > 0.1 else pixels.any(axis=1)
     if is_used.any():
         counts = is_known.sum(axis=1)
         is_used &= counts >= counts[is_used].max() / 2
         pixels, is_known = pixels[is_used], is_known[is_used]
     return pixels if is_known.all() else _filled(pixels, is_known)
-
-
-def misfit(pixels: np.ndarray, rank: int) -> Misfit:
-    """Judge the eigenvalues beyond `rank`: white noise makes them all alike."""
-    pixels = pixels[:, pixels.any(axis=0)]
-    short = pixels if len(pixels) > pixels.shape[1] else pixels.T
-    rest = np.linalg.eigvalsh(short.T @ short)[::-1][rank:].clip(0)
-    if not rest.sum() > 1e-12 * pixels.size:
-        return Misfit(0.0, 0.0)
-    structure = 1 - np.median(rest) / rest.mean()
-    return Misfit(float(np.sqrt(rest.mean() / len(short))), float(structure))
 
 
 def purest(pixels: np.ndarray, rank: int, random: np.random.RandomState) -> np.ndarray:
@@ -64,8 +50,8 @@ def purest(pixels: np.ndarray, rank: int, random: np.random.RandomState) -> np.n
     peaks = abs(pixels).max(axis=1)
     pixels = pixels[peaks <= _HOT * np.quantile(peaks, 0.99, method="higher")]
     centred = pixels - pixels.mean(axis=0)
-    by_direction = unit_rows(_scores(pixels, rank))
-    by_place = _scores(centred, rank - 1)
+    by_direction = unit_rows(principal_scores(pixels, rank))
+    by_place = principal_scores(centred, rank - 1)
     by_place = np.c_[
         by_place,
         np.full(len(pixels), 3 * centred.std() * centred.shape[1] ** 0.5 + 1e-9),
@@ -93,18 +79,10 @@ def _filled(pixels: np.ndarray, is_known: np.ndarray) -> np.ndarray:
     """Fill gaps from a low-rank fit; a band never seen stays zero."""
     filled = np.where(is_known, pixels, pixels.sum(0) / np.maximum(is_known.sum(0), 1))
     for rank in (1, 2, 3, 4, 5, 6, 8, 8, 8):
-        scores = _scores(filled, min(rank, max(pixels.shape[1] // 3, 1)))
+        scores = principal_scores(filled, min(rank, max(pixels.shape[1] // 3, 1)))
         fitted = scores @ np.linalg.lstsq(scores, filled, rcond=None)[0]
         filled = np.where(is_known, pixels, fitted)
     return filled
-
-
-def _scores(pixels: np.ndarray, rank: int) -> np.ndarray:
-    if len(pixels) < pixels.shape[1]:
-        axes = np.linalg.svd(pixels, full_matrices=False)[2].T
-    else:
-        axes = np.linalg.eigh(pixels.T @ pixels)[1][:, ::-1]
-    return np.asarray(pixels @ axes[:, :rank])
 
 
 def _corners(

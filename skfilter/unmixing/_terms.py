@@ -76,7 +76,7 @@ class Feasible:
             "max_iter": 500,
             "n_inner": 4,
         }
-        return self.sweep(unit * sdmm(prox, target, terms, adaptive=True, **limits).x)
+        return self.sweep(unit * sdmm(prox, target, terms, **limits).x)
 
     def is_blind_to_scale(self, shape: tuple[int, ...], axis: int) -> bool:
         """Return whether each line along `axis` may be stretched on its own."""

@@ -16,7 +16,7 @@ from .._base.sklearn_private import StrOptions
 from .._base.threads import borrowed_threads
 from .._base.validation import check_factor, combine_components, fit_method
 from ..optimize import Fixed, Subset, SumToOne, Term, TotalVariation
-from . import _endmembers
+from . import _endmembers, _misfit
 from ._cube import Scene, read_scene, unfolded
 from ._estimator import ProximalFactorization
 from ._problem import Factorization
@@ -44,8 +44,8 @@ class HyperspectralUnmixer(ProximalFactorization):
     anchor : float or "auto", default="auto"
         How firmly the endmembers are held to their start; 1 matches the data's own
         pull, and 0 gives the published problem. Least squares widens the endmembers
-        to enclose shade and variation within a material, so "auto" is near 1 where
-        the misfit has structure, and near 0 where it is white noise. It then fits
+        to enclose shade and variation within a material, so "auto" is up to 3 where
+        the misfit has structure, and near 0 where it is only noise. It then fits
         without total variation first, and with it from there, firmly anchored.
     sum_to_one : bool, default=False
         Whether `transform` returns each material's share of the pixel, rather than
@@ -155,7 +155,7 @@ class HyperspectralUnmixer(ProximalFactorization):
         sample = _endmembers.sample_pixels(entries, random)
         H = self._start(scene, entries, sample, reference_pixels, random)
         self.start_components_ = H[:rank].astype(scene.dtype)
-        misfit, is_auto = _endmembers.misfit(sample, len(H)), self.anchor == "auto"
+        misfit, is_auto = _misfit.misfit(sample, len(H)), self.anchor == "auto"
         anchor = float(max(misfit.structure, _LEAST_ANCHOR) if is_auto else self.anchor)
         rows = entries.quadratics(H.T)
         rows = rows.holding_last(1) if self.background else rows

@@ -79,6 +79,24 @@ def test_convex_cases_agree_with_cvxpy(chosen, adaptive):
     assert_allclose(result.objective, best, rtol=1e-6)
 
 
+@pytest.mark.parametrize("chosen", [0, 8, 12])
+def test_gradient_steps_agree_with_cvxpy(chosen):
+    A, (term, model), x = L[:, :3], CASES[chosen], cp.Variable(Y.shape)
+    cost = cp.sum_squares(A @ (x - Y)) / 2
+    parts = (cost, [model(x)]) if term.is_hard else (cost + model(x), [])
+    cp.Problem(cp.Minimize(parts[0]), parts[1]).solve(
+        "CLARABEL", tol_gap_abs=1e-11, tol_gap_rel=1e-11
+    )
+
+    def block(j, xs):
+        slope = A.T @ A @ (xs[j] - Y)
+        return lambda v, step: v - step * slope, np.linalg.norm(A, 2) ** -2
+
+    result = so.bsdmm(block, [0 * Y], [[term]], tol=1e-8)
+    assert result.success
+    assert_allclose(result.x[0], x.value, atol=1e-5)
+
+
 def test_iterations_are_those_of_algorithm_3():
     D = abs(Y)
     Ls = [[L[:2, :3]], [np.eye(2), L[:5, :2]]]
@@ -102,7 +120,9 @@ def test_iterations_are_those_of_algorithm_3():
         for j in range(2):
             prox, mu = block(j, xs)
             # The norm's estimate has a margin of 2%.
-            rho = [len(Ls[j]) * mu * 1.02 * np.linalg.norm(M, 2) ** 2 for M in Ls[j]]
+            rho = [
+                2 * len(Ls[j]) * mu * 1.02 * np.linalg.norm(M, 2) ** 2 for M in Ls[j]
+            ]
             u = [r * part for r, part in zip(rho, y[j], strict=True)]
             pull = sum(
                 mu / rho[i] * M.T @ (M @ xs[j] - z[j][i] + u[i])

@@ -216,3 +216,62 @@ def test_a_constraint_that_flattens_out_is_still_met(method, level):
     )
     assert result.success
     assert_allclose([result.x[0], *result.multipliers[0]], np.exp(level), rtol=1e-4)
+
+
+@pytest.mark.parametrize(("budget", "size"), [(1e7, 1), (1e-4, 1), (1, 1e-6)])
+def test_the_units_of_x_and_f_do_not_bring_success_early(budget, size):
+    variances = np.linspace(1, 9, 12) * size / budget**2
+    result = minimize(
+        lambda x: variances @ x**2,
+        np.full(12, budget / 12),
+        jac=lambda x: 2 * variances * x,
+        bounds=Bounds(0, np.inf),
+        constraints=LinearConstraint(np.ones(12) / budget, 1, 1),
+    )
+    assert result.success
+    assert_allclose(result.x, budget / variances / np.sum(1 / variances), rtol=1e-3)
+
+
+def test_a_huge_slope_against_a_bound_excuses_no_other_variable():
+    result = minimize(
+        lambda x: 1e15 * x[2] + optimize.rosen(x[:2]),
+        [-1.2, 1, 0],
+        jac=lambda x: np.append(optimize.rosen_der(x[:2]), 1e15),
+        bounds=Bounds([-np.inf, -np.inf, 0]),
+    )
+    assert result.success
+    assert_allclose(result.x, [1, 1, 0], atol=1e-5)
+
+
+def test_differences_take_their_step_from_a_small_box():
+    result = minimize(lambda x: np.log(x[0] / 3e-6) ** 2, [1e-5], bounds=[(1e-7, 1e-4)])
+    assert result.x[0] == pytest.approx(3e-6, rel=1e-4)
+
+
+@pytest.mark.parametrize("n", [20, 50])
+def test_the_greatest_entropy_with_a_given_mean_is_geometric(n):
+    rows = np.vander(np.arange(1.0, n + 1), 2)
+    result = minimize(
+        lambda x: x @ np.log(x),
+        np.full(n, 1 / n),
+        jac=lambda x: np.log(x) + 1,
+        bounds=Bounds(0, 1),
+        constraints=LinearConstraint(rows.T, [n / 5, 1], [n / 5, 1]),
+    )
+    assert result.success and np.ptp(np.diff(np.log(result.x))) < 1e-4
+
+
+def test_a_constraint_that_is_steep_at_the_start_is_scaled_anew():
+    steep = NonlinearConstraint(lambda x: np.exp(x).sum(), -np.inf, 1, np.exp)
+    result = minimize(lambda x: x @ x, [30, 30], constraints=steep)
+    assert result.success
+    assert_allclose(result.x, -np.log(2), atol=1e-5)
+
+
+@methods
+def test_a_start_at_the_violations_maximum_is_not_called_infeasible(method):
+    circle = NonlinearConstraint(lambda x: x @ x, 1, 1, lambda x: 2 * x)
+    result = minimize(
+        lambda x: x**2 @ [1, 2], [0, 0], method=method, constraints=circle
+    )
+    assert result.success and result.fun == pytest.approx(1, abs=1e-5)

@@ -135,3 +135,11 @@ def test_a_node_folds_in_alike_whatever_the_other_rows_weigh():
     model = SymmetricNMF(2).fit(X + X.T, entry_weight=weights * (weights > 0.1))
     whole = model.transform(X, entry_weight=weights * np.arange(1, 21)[:, None])
     assert_allclose(model.transform(X[:1], entry_weight=weights[:1]), whole[:1])
+
+
+def test_the_ridge_fades_on_exact_data_with_uneven_degrees():
+    rng = np.random.default_rng(0)
+    factor = rng.random((300, 4)) * rng.lognormal(0, 1, (300, 1))
+    X, is_known = factor @ factor.T, np.triu(rng.random((300, 300)) < 0.25)
+    H = SymmetricNMF(4, random_state=0).fit(np.where(is_known, X, np.nan)).components_
+    assert np.linalg.norm(H.T @ H - X) < 0.01 * np.linalg.norm(X)

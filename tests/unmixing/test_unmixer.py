@@ -94,3 +94,20 @@ def test_a_hot_entry_and_lightly_weighted_bands_do_not_mislead():
     noisy[..., :5] += np.random.default_rng(0).normal(0, 2, (40, 50, 5))
     fit = model().fit(noisy, entry_weight=np.where(np.arange(40) < 5, 1e-4, 1))
     assert spectral_angle(SCENE.endmembers[:, 5:], fit.components_[:, 5:]) < 0.03
+
+
+def test_the_anchor_sees_structure_under_noise_and_ignores_uneven_noise():
+    rng = np.random.default_rng(0)
+    clean = make_scene((40, 40), 40, 3, noise=0, random_state=0).data.reshape(-1, 40)
+    noise = 0.2 * clean.mean() * rng.normal(size=clean.shape)
+    model = HyperspectralUnmixer(3, random_state=0)
+    assert model.fit(clean + noise * rng.lognormal(-1, 0.5, 40)).anchor_ < 0.05
+    variation = np.outer(noise[:, 0], np.sin(np.arange(40.0))) / 2
+    assert model.fit(clean + noise + variation).anchor_ > 1
+
+
+def test_a_border_of_fill_values_does_not_mislead_the_start():
+    scene = make_scene((40, 40), 40, 3, random_state=0)
+    cube = np.pad(scene.data, [(4, 0), (0, 0), (0, 0)], constant_values=-9999)
+    model = HyperspectralUnmixer(3, total_variation=0, random_state=0).fit(cube)
+    assert spectral_angle(scene.endmembers, model.start_components_) < 0.1

@@ -45,9 +45,9 @@ def bsdmm(
     ----------
     block : callable
         ``block(j, xs)`` returns ``(prox, step)``, with the other blocks held at `xs`.
-        ``prox(v, step)`` is f's proximal operator in block j, or for a smooth f a
-        gradient step from v, and `step` is mu: for a gradient step, one over the
-        Lipschitz constant. A gradient taken at ``xs[j]`` gives the exact minimiser.
+        ``prox(v, step)`` is f's proximal operator in block j, and `step` is mu. For a
+        smooth f it may be ``v - step * gradient``, with the gradient at ``xs[j]`` and
+        not at v, and a step of one over the Lipschitz constant.
     x0 : sequence of array-like
     terms : sequence of sequences of Term
         A list, which may be empty, for each block.
@@ -56,13 +56,14 @@ def bsdmm(
     rho : float, default=1.0
         Divides mu, and so multiplies the penalty weights, where a block has terms.
     beta : float, optional
-        Each term's penalty weight is ``1 / (beta * mu * |L|^2)``. The default, the
-        number of terms on the block, is always safe; 1 is the boldest.
+        Each term's penalty weight is ``1 / (beta * mu * |L|^2)``. The number of terms
+        on the block is safe with a true proximal operator, and the default if
+        `adaptive`. Otherwise the default is twice that, which a gradient step needs.
     adaptive : bool, default=False
         Whether to halve or double mu until the two residuals fall together. It needs
         a true proximal operator, as a gradient step cannot be lengthened.
     n_inner : int or sequence of int, default=1
-        Updates of a block for each call of `block`.
+        Updates of a block for each call of `block`. More need a true one too.
     tol, atol : float
         Each residual must fall under `tol` times its own scale, plus `atol` an entry,
         in the unit of x. So must each block's move, which the terms may not see.
@@ -82,6 +83,19 @@ def bsdmm(
     ----------
     Moolekamp and Melchior, "Block-simultaneous direction method of multipliers",
     Optimization and Engineering, 2018.
+
+    Examples
+    --------
+    Nonnegative least squares, by gradient steps:
+
+    >>> import numpy as np
+    >>> from skfilter.optimize import NonNegative, bsdmm
+    >>> A, b = np.array([[2.0, 0], [1, 1]]), np.array([2.0, 0])
+    >>> def block(j, xs):
+    ...     gradient = A.T @ (A @ xs[j] - b)
+    ...     return lambda v, step: v - step * gradient, np.linalg.norm(A, 2) ** -2
+    >>> abs(bsdmm(block, [[0, 0]], [[NonNegative()]]).x[0]).round(4)
+    array([0.8, 0. ])
     """
     counts = np.ravel(n_inner).tolist() * (len(x0) if np.ndim(n_inner) == 0 else 1)
     check_settings(rho, tol, None, max_iter=max_iter, n_inner=min(counts, default=0))
@@ -92,8 +106,9 @@ def bsdmm(
     if not (atol >= 0 and (beta is None or beta >= 1)):
         raise ValueError(f"Need atol >= 0 and beta >= 1, got {atol} and {beta}.")
     tol = max(tol, 1e-150)
+    caution = 1 if adaptive else 2
     blocks = [
-        _Block(x, own, rho, beta, count, atol / tol)
+        _Block(x, own, rho, beta or caution * len(own), count, atol / tol)
         for x, own, count in zip(x0, terms, counts, strict=True)
     ]
     log: dict[str, list[float]] = defaultdict(list)
@@ -111,12 +126,14 @@ def sdmm(
     *,
     step: float = 1.0,
     objective: Callable[[np.ndarray], float] | None = None,
+    adaptive: bool = True,
     **settings: Any,
 ) -> Result:
     """Minimise a convex f, given by ``prox(v, step)``, plus terms ``g(Lx)``.
 
-    This is :func:`bsdmm` on one block, and takes its settings. With one term it is
-    linearised ADMM. The result's `x` is an array.
+    This is :func:`bsdmm` on one block, and takes its settings. `prox` must be a true
+    proximal operator, and `step` adapts by default. With one term it is linearised
+    ADMM. The result's `x` is an array.
 
     Examples
     --------
@@ -130,7 +147,12 @@ def sdmm(
     array([0.25, 0.25, 2.  , 2.  ])
     """
     f = None if objective is None else lambda xs: objective(xs[0])
-    result = bsdmm(lambda j, xs: (prox, step), [x0], [terms], objective=f, **settings)
+    settings = {
+        "beta": len(terms) or 1,
+        "adaptive": adaptive,
+        "objective": f,
+    } | settings
+    result = bsdmm(lambda j, xs: (prox, step), [x0], [terms], **settings)
     return replace(result, x=result.x[0], multipliers=result.multipliers[0])
 
 
@@ -178,7 +200,7 @@ class _Block:
         x: Any,
         terms: Sequence[Term],
         rho: float,
-        beta: Any,
+        beta: float,
         n_inner: int,
         floor: float,
     ) -> None:
@@ -186,7 +208,7 @@ class _Block:
         if not (self.x.size and np.isfinite(self.x).all()):
             raise ValueError("x0 must be finite, and not empty.")
         self.splits = [_Split(term, self.x) for term in terms]
-        self.beta, self.n_inner = beta or len(terms), n_inner
+        self.beta, self.n_inner = beta, n_inner
         self.floor = floor * self.x.size**0.5 + 1e-300
         self.stretch = float(np.clip(1 / rho, *_STRETCHES)) if terms else 1.0
         self.longest, self.least_primal, self.pace = _STRETCHES[1], math.inf, 0.0

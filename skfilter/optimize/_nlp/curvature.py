@@ -14,6 +14,7 @@ KINDS = "auto", "sr1", "differences"
 _MOST_SECANT_ENTRIES = 4e6
 # A secant matrix learns one direction a step, which is too slow for more variables.
 _LEARNS_SOON, _MOST_POOLED = 50, 3000
+_MOST_SECANT_STEPS = 100
 _DIFFERENCE = 1e-6
 
 
@@ -21,7 +22,8 @@ class Curvature:
     """Gives the Hessian of any weighted sum of the functions.
 
     Each value with no Hessian has its own symmetric rank-one estimate, so that none is
-    lost when the multipliers change. With many variables, products are differenced.
+    lost when the multipliers change. With many variables, or if the estimates have not
+    led to the end in many steps, products are differenced.
     """
 
     def __init__(self, program: Program, kind: str) -> None:
@@ -38,6 +40,8 @@ class Curvature:
         is_small = program.n <= _LEARNS_SOON and not self.is_pooled
         # Differences of differences cost n calls a product.
         is_only_way = not has_jacobians and program.n <= _MOST_POOLED
+        may_switch = kind == "auto" and has_jacobians
+        self.steps_left = _MOST_SECANT_STEPS if may_switch else np.inf
         if kind == "sr1" or (kind == "auto" and (is_small or is_only_way)):
             remedy = "Pass options={'hessian': 'differences'}."
             require_memory(24.0 * program.n**2, "A secant matrix", remedy)
@@ -47,6 +51,8 @@ class Curvature:
 
     def learn(self, old: Evaluation, new: Evaluation) -> None:
         """Make the estimates agree with this step."""
+        self.steps_left -= 1
+        self.secants = self.secants if self.steps_left > 0 else None
         if self.secants is None or not self.secants.size:
             return
         step = new.x - old.x
@@ -56,9 +62,8 @@ class Curvature:
         changes = (self.weights @ changes)[None] if self.is_pooled else changes
         errors = changes - self.secants @ step
         along = errors @ step
-        is_safe = abs(along) > 1e-6 * np.linalg.norm(errors, axis=1) * np.linalg.norm(
-            step
-        )
+        lengths = np.linalg.norm(errors, axis=1) * np.linalg.norm(step)
+        is_safe = abs(along) > 1e-6 * lengths
         is_safe &= largest(step) > 1e-11 * largest(new.x)
         errors, along = errors[is_safe], along[is_safe, None, None]
         self.secants[is_safe] += errors[:, :, None] * errors[:, None] / along

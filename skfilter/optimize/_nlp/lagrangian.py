@@ -14,6 +14,7 @@ from .._result import Outcome
 from .curvature import Curvature, dense
 from .models import Model, is_small, violation_decrease
 from .program import Point, Program, largest
+from .restarts import Restarts
 from .steps import cauchy_feasibility, cauchy_step, projected_cg
 
 _GAMMA_MU, _GAMMA_STEERING, _GAMMA_TARGETS = 0.1, 0.7, 0.1
@@ -23,7 +24,6 @@ _SHRINK, _GROW, _DELTA_R = 0.5, 5 / 3, 1e-4
 _MU_INFEASIBLE, _LEAST_MU = 1e-8, 1e-20
 _MOST_BACKTRACKS, _MOST_STALLS = 40, 12
 RUN_AWAY = 1e20
-_NEXT_TRY = 1e-5
 _EPS = float(np.finfo(float).eps)
 
 
@@ -74,11 +74,11 @@ class AugmentedLagrangian:
         self._hessian: tuple[Any, Any, list[Any]] = None, None, []
 
     def __iter__(self) -> Iterator[Iterate]:
-        """Run, and again with a stronger penalty if a weak one may be to blame."""
-        retries = [(Outcome.INFEASIBLE, Outcome.DIVERGED), (Outcome.DIVERGED,), ()]
-        for count, causes in enumerate(retries):
-            for iterate in self._run(self.first_mu * _NEXT_TRY**count):
-                if iterate.dead_end in causes:
+        """Run, and again wherever a dead end may be the start's fault."""
+        restarts = Restarts(self.program)
+        while True:
+            for iterate in self._run(self.first_mu / restarts.strength):
+                if iterate.dead_end and restarts.begin(iterate.dead_end, self.point.at):
                     break
                 yield iterate
 
@@ -144,6 +144,12 @@ class AugmentedLagrangian:
         if ratio >= _ETA_S and self._move_to(trial):
             grown = _GROW * length if ratio >= _ETA_VS else 0.0
             self.radius = max(_DELTA_R, self.radius, grown)
+        elif (
+            not ratio < _ETA_S and (self.point.is_free > trial.is_free)[: model.n].any()
+        ):
+            # Undefined on a bound, as a logarithm is. A region that shrank to keep one
+            # variable off it would freeze all the others.
+            return self._search(model, step / 2)
         else:
             self.radius = _SHRINK * min(self.radius, length)
         return self.radius > _EPS

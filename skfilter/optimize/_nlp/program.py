@@ -41,22 +41,23 @@ class Program:
         ):
             if not np.isfinite(values).all():
                 raise ValueError(f"{function.name} is not finite at x0.")
-        slopes = np.concatenate([_row_sizes(part) for part in first.parts])
+        slopes = first.slopes
         if not np.isfinite(slopes).all():
-            name = functions[
-                self.cuts.searchsorted(np.isfinite(slopes).argmin(), "right")
-            ].name
-            raise ValueError(f"The derivatives of {name} are not finite at x0.")
-        scales = _STEEPEST / np.maximum(slopes, _STEEPEST)
-        is_flat = (slopes > 1e-6) & (slopes < 1) & (np.arange(len(slopes)) > 0)
-        scales[is_flat] = np.minimum(1 / slopes[is_flat], _MOST_MAGNIFIED)
-        self.f_scale, self.scales = float(scales[0]), scales[1:]
+            number = self.cuts.searchsorted(np.isfinite(slopes).argmin(), "right")
+            raise ValueError(
+                f"The derivatives of {functions[number].name} are not finite at x0."
+            )
         self.loose = np.flatnonzero(self.low < self.high)
+        self.start_at(first)
+
+    def start_at(self, at: "Evaluation") -> None:
+        """Take the start and the scales from here. Earlier points are then void."""
+        self.f_scale, self.scales = float(at.scales[0]), at.scales[1:]
         self.lower, self.upper = (
             np.append(own, (self.scales * ends)[self.loose])
-            for own, ends in zip(box, (self.low, self.high), strict=True)
+            for own, ends in zip(self.box, (self.low, self.high), strict=True)
         )
-        self.start = Point(first).with_best_slacks(np.zeros(len(self.low)))
+        self.start = Point(at).with_best_slacks(np.zeros(len(self.low)))
 
     def at(self, z: np.ndarray) -> "Point":
         """Evaluate the functions, but not yet their derivatives."""
@@ -83,6 +84,20 @@ class Evaluation:
     def parts(self) -> list[Any]:
         """Each function's Jacobian."""
         return [f.jacobian(self.x, self.program.box) for f in self.program.functions]
+
+    @cached_property
+    def slopes(self) -> np.ndarray:
+        """The steepest derivative of each value."""
+        return np.concatenate([_row_sizes(part) for part in self.parts])
+
+    @cached_property
+    def scales(self) -> np.ndarray:
+        """The scales that suit the values here."""
+        slopes = self.slopes
+        scales = _STEEPEST / np.maximum(slopes, _STEEPEST)
+        is_flat = (slopes > 1e-6) & (slopes < 1) & (np.arange(len(slopes)) > 0)
+        scales[is_flat] = np.minimum(1 / slopes[is_flat], _MOST_MAGNIFIED)
+        return np.asarray(scales)
 
     @cached_property
     def gradient(self) -> np.ndarray:
@@ -176,14 +191,34 @@ class Point:
         So the scale that the start happened to give the objective has no say.
         """
         program = self.at.program
-        unit = np.append(abs(self.g[: program.n]), abs(y[program.loose]))
-        unit = np.maximum(unit, max(program.f_scale, 1e-6 * largest(self.g)))
+        floor = max(program.f_scale, 1e-6 * largest(self.g[self.is_free]))
+        unit = np.maximum(self._parts(y), floor)
         return largest(program.step(self.z, (self.g - self.transposed_times(y)) / unit))
+
+    def relative_optimality(self, y: np.ndarray, least_size: float) -> float:
+        """Return what moving a variable by its own size gains, as a share of f.
+
+        That sees what `optimality` misses where the variables or f are far from 1.
+        An f under `least_size` counts as that.
+        """
+        program, slope = self.at.program, self.g - self.transposed_times(y)
+        size = max(abs(self.f), program.f_scale * least_size)
+        room = np.where(slope > 0, self.z - program.lower, program.upper - self.z)
+        gains = abs(slope) * np.minimum(room, np.maximum(abs(self.z), 1)) / size
+        return largest(np.fmin(gains, abs(slope) / self._parts(y)))
+
+    @property
+    def is_free(self) -> np.ndarray:
+        """Which variables are off their bounds."""
+        return (self.at.program.lower < self.z) & (self.z < self.at.program.upper)
+
+    def _parts(self, y: np.ndarray) -> np.ndarray:
+        program = self.at.program
+        return np.append(abs(self.g[: program.n]), abs(y[program.loose]))
 
     def fitted_multipliers(self, y: np.ndarray) -> np.ndarray:
         """Return y, corrected by least squares on the variables off their bounds."""
-        program = self.at.program
-        is_free = (program.lower < self.z) & (self.z < program.upper)
+        is_free = self.is_free
         normals = LinearOperator(
             (self.z.size, y.size),
             lambda w: is_free * self.transposed_times(w),

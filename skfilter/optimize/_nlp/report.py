@@ -9,7 +9,7 @@ from scipy.optimize import OptimizeResult
 
 from .._result import Outcome
 from .lagrangian import Iterate
-from .program import Program
+from .program import Point, Program, largest
 
 _STATUSES = [
     Outcome.KKT_POINT,
@@ -22,6 +22,8 @@ _STATUSES = [
     Outcome.RESTORATION_FAILED,
 ]
 _HISTORY = "objective", "eta", "omega", "rho"
+# Iterations without a gain, after which the plain test of optimality suffices.
+_PATIENCE = 10
 _ADVICE = {
     Outcome.STALLED: " Check the derivatives, or raise tol.",
     Outcome.INFEASIBLE: " The constraints conflict, unless another x0 can meet them.",
@@ -44,7 +46,11 @@ class Report:
         self.program, self.max_iter, self.callback = program, max_iter, callback
         self.tol, self.constraint_tol = tol, constraint_tol
         self.history: dict[str, list[float]] = {name: [] for name in _HISTORY}
-        self.n_iter = 0
+        self.n_iter = self.n_idle = 0
+        at = program.start.at
+        # An objective that is small from the start is judged at its own size.
+        change = largest(at.gradient * np.maximum(abs(at.x), 1))
+        self.least_size, self.last_value = min(change, 1.0) or 1.0, at.values[0]
         self.outcome = self._judge(Iterate(program.start, 0 * program.start.c, rho))
 
     def watch(self, iterate: Iterate) -> bool:
@@ -61,6 +67,8 @@ class Report:
 
     def result(self, outcome: Outcome) -> OptimizeResult:
         """Return the last iterate, with why it is the last."""
+        if outcome is Outcome.STALLED and self.is_first_order:
+            outcome = Outcome.KKT_POINT
         return OptimizeResult(
             **self._state(),
             success=outcome is Outcome.KKT_POINT,
@@ -76,10 +84,22 @@ class Report:
             # A large rho magnifies the rounding of c in the usual estimate.
             y = min(y, point.fitted_multipliers(y), key=point.optimality)
         self.last, self.optimality = replace(iterate, y=y), point.optimality(y)
-        if point.at.violation <= self.constraint_tol and self.optimality <= self.tol:
+        self.is_first_order = (
+            point.at.violation <= self.constraint_tol and self.optimality <= self.tol
+        )
+        if self.is_first_order and self._has_settled(point, y):
             return Outcome.KKT_POINT
         is_spent = self.n_iter >= self.max_iter
         return iterate.dead_end or (Outcome.ITERATION_LIMIT if is_spent else None)
+
+    def _has_settled(self, point: Point, y: np.ndarray) -> bool:
+        """Return whether no relative gain is in sight, or none has come for long."""
+        before, self.last_value = self.last_value, point.at.values[0]
+        size = max(abs(before), self.least_size)
+        has_gained = before - self.last_value > self.tol * size
+        self.n_idle = 0 if has_gained else self.n_idle + 1
+        error = point.relative_optimality(y, self.least_size)
+        return error <= 10 * self.tol or self.n_idle > _PATIENCE
 
     def _state(self) -> dict[str, Any]:
         program, at = self.program, self.last.point.at
