@@ -1,6 +1,7 @@
 """Choose the number of communities in a graph, and draw it sorted by them."""
 
 import argparse
+from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -14,8 +15,10 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("graph", nargs="?", help="a file; default: four planted groups")
     parser.add_argument("--most", type=int, default=8, help="the most communities")
-    parser.add_argument("--output", default="communities.png")
+    parser.add_argument("--output", type=Path, default=Path("communities.png"))
     options = parser.parse_args()
+    if not options.output.parent.is_dir():
+        parser.error(f"There is no folder {options.output.parent} for the output.")
     counts = list(range(2, options.most + 1))
     search = GridSearchCV(
         SDPCommunityDetection(random_state=0),

@@ -2,6 +2,7 @@
 
 import argparse
 import time
+from pathlib import Path
 
 import matplotlib.pyplot as plt
 
@@ -15,8 +16,10 @@ MOST_FOR_PUBLISHED = 5000
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("graph", nargs="?", help="a file; default: a random graph")
-    parser.add_argument("--output", default="max_cut.png")
+    parser.add_argument("--output", type=Path, default=Path("max_cut.png"))
     options = parser.parse_args()
+    if not options.output.parent.is_dir():
+        parser.error(f"There is no folder {options.output.parent} for the output.")
     try:
         if options.graph is None:
             A = make_block_model([400], 0.02, random_state=0)[0]

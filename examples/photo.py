@@ -75,6 +75,8 @@ def main():
     parser.add_argument("--rank", type=int, default=45)
     parser.add_argument("--output", type=Path, default=Path("photo.png"))
     options = parser.parse_args()
+    if not options.output.parent.is_dir():
+        parser.error(f"There is no folder {options.output.parent} for the output.")
     if options.rank < 1:
         parser.error("--rank must be at least 1.")
     if options.output.resolve() == Path(options.image).resolve():

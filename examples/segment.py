@@ -21,6 +21,8 @@ def main():
     parser.add_argument("--segments", type=int, default=3)
     parser.add_argument("--output", type=Path, default=Path("segments.png"))
     options = parser.parse_args()
+    if not options.output.parent.is_dir():
+        parser.error(f"There is no folder {options.output.parent} for the output.")
     if options.image and options.image.resolve() == options.output.resolve():
         parser.error("The output would overwrite the image. Pass another --output.")
     box = options.box or (None if options.image else FLOWER_BOX)

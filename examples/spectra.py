@@ -47,6 +47,8 @@ def main():
     parser.add_argument("--orientation", choices=["columns", "rows"])
     parser.add_argument("--output", type=Path, default=Path("spectra.png"))
     options = parser.parse_args()
+    if not options.output.parent.is_dir():
+        parser.error(f"There is no folder {options.output.parent} for the output.")
     baseline = int(options.baseline) if options.baseline.isdigit() else options.baseline
     try:
         axis, X, names = load(options)

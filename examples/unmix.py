@@ -38,6 +38,8 @@ def main():
     parser.add_argument("--background", action="store_true")
     parser.add_argument("--output", type=Path, default=Path("unmixing.png"))
     options = parser.parse_args()
+    if not options.output.parent.is_dir():
+        parser.error(f"There is no folder {options.output.parent} for the output.")
     model = HyperspectralUnmixer(
         options.materials,
         background=options.background,

@@ -14,6 +14,9 @@ ID = re.compile(r"\+?\d+(?:\.0*)?|\d\.\d+[eE]\+\d+", re.ASCII)
 _NETWORKX_DATA = re.compile(r"\{(?:.*'weight': (?:np\.\w+\()?([^,})]+))?.*\}")
 UNWEIGHTED = "1e0"  # stands for the weight of a NetworkX edge that has none
 _TIME = re.compile(r"(unix)?(time(stamp)?|date|year|ts)")
+_ROW_NUMBER = re.compile(r"edge(id|no)?|index|row|no")
+# Where spaces may be part of a name, so may a "#", as in "Flat #2".
+_COMMENT, _PLAIN_COMMENT = re.compile(r"\s#"), re.compile(r"(?<=\d)\s+#|\s#(?!\S)")
 _TITLES = (
     re.compile(r"(source|src|from|start|tail)(node|id)?|(node|vertex|id)[1a]|[ui]"),
     re.compile(r"(target|dst|dest|to|end|head)(node|id)?|(node|vertex|id)[2b]|[vj]"),
@@ -24,7 +27,11 @@ _TITLES = (
 def fields_of(line: str, separator: str) -> list[str]:
     if line.endswith("}"):
         line = _NETWORKX_DATA.sub(lambda found: found[1] or UNWEIGHTED, line)
-    fields = _text.split(line.partition(" #")[0].partition("\t#")[0], separator)
+    if "#" in line:
+        marks = (_COMMENT if separator == " " else _PLAIN_COMMENT).finditer(line)
+        bare = (m.start() for m in marks if not line.count('"', 0, m.start()) % 2)
+        line = line[: next(bare, None)]
+    fields = _text.split(line, separator)
     while fields and not fields[-1]:
         fields.pop()
     return fields
@@ -50,7 +57,7 @@ def separator_of(sample: list[str]) -> str:
 def by_titles(head: list[list[str]], weight: bool | str) -> Layout | None:
     """Return the layout that a row of column titles gives, if there is one."""
     for number, row in enumerate(head):
-        titles = [re.sub(r"[\W_]", "", field.lower()) for field in row]
+        titles = list(map(_plain, row))
         source, target, weights = (
             next((i for i, title in enumerate(titles) if kind.fullmatch(title)), None)
             for kind in _TITLES
@@ -64,7 +71,9 @@ def by_titles(head: list[list[str]], weight: bool | str) -> Layout | None:
         if source is None or target is None:
             if starts_with_ids(row):
                 break
-            continue
+            if not _are_titles(row, head[number + 1 :]):
+                continue
+            source, target = _node_columns(titles, below, weight)
         rest = [r for r in head[number + 1 :] if len(r) > max(source, target)]
         others = {name for r in head if r is not row for name in r}
         if {row[source], row[target]} & others or (row[0] and _text.is_number(row[-1])):
@@ -79,6 +88,53 @@ def by_titles(head: list[list[str]], weight: bool | str) -> Layout | None:
         columns = [source, target] if weights is None else [source, target, weights]
         return number + 1, columns, are_numbers
     return None
+
+
+def lacks_corner(head: list[list[str]], is_quoted: bool) -> bool:
+    """Return whether the rows have names, which R writes with no title above them."""
+    titles, *rows = head
+    if any(map(_text.is_number, titles)) or {*map(len, rows)} != {len(titles) + 1}:
+        return False
+    return len(titles) > 1 and (is_quoted or (len(titles) > 2 and _counts(rows, 0)))
+
+
+def _counts(rows: list[list[str]], column: int) -> bool:
+    """Return whether the column numbers the rows."""
+    return any(
+        all(row[column] == str(i) for i, row in enumerate(rows, first))
+        for first in (0, 1)
+    )
+
+
+def _are_titles(row: list[str], below: list[list[str]]) -> bool:
+    """Return whether the row is all words, above columns of which one is numbers."""
+    if len(row) < 3 or not all(row) or any(map(_text.is_number, row)):
+        return False
+    ends = below[:1] + below[-1:]
+    return {*map(len, ends)} == {len(row)} and any(map(_text.is_number, ends[0]))
+
+
+def _node_columns(
+    titles: list[str], below: list[list[str]], weight: bool | str
+) -> list[int]:
+    """Return the first two columns whose titles do not rule out nodes."""
+    other = [_TITLES[2], _TIME, _ROW_NUMBER]
+    columns = [
+        i
+        for i, title in enumerate(titles)
+        if not any(kind.fullmatch(title) for kind in other)
+        if not (isinstance(weight, str) and title == _plain(weight))
+    ]
+    if len(columns) > 2 and titles[0] == "id" and len(below) > 2 and _counts(below, 0):
+        raise ValueError(
+            "its first column may number the rows. Title the nodes' columns 'source' "
+            "and 'target'"
+        )
+    return columns[:2] if len(columns) > 1 else [0, 1]
+
+
+def _plain(title: str) -> str:
+    return re.sub(r"[\W_]", "", title.lower())
 
 
 def _only_numbers(titles: list[str], row: list[str], first: int) -> int | None:

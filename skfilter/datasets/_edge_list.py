@@ -13,6 +13,7 @@ from ._edge_layout import (
     by_rows,
     by_titles,
     fields_of,
+    lacks_corner,
     separator_of,
     starts_with_ids,
 )
@@ -50,6 +51,8 @@ def parse_edges(
         raise ValueError("it holds no edges")
     separator = separator_of([lines[number] for number in kept[:_SAMPLE]])
     head = [fields_of(lines[number], separator) for number in kept[:_SAMPLE]]
+    if lacks_corner(head, all(lines[number][0] == '"' for number in kept[:2])):
+        head[0].insert(0, "")
     titled = None if header is False else by_titles(head, weight)
     if titled is None and isinstance(weight, str):
         raise ValueError(f"no row titles two columns of nodes and one of {weight!r}")
@@ -151,7 +154,8 @@ def _parse_fields(
         at = weights.index(None)
         raise ValueError(
             f"the weight {fields[at][:30]!r} on line {lines[at][0]} is not a finite "
-            f"number with the decimal mark {mark!r}"
+            f"number with the decimal mark {mark!r}. If that column holds no weights, "
+            "pass weight=False"
         )
     return Edges(ends, np.array(weights))
 

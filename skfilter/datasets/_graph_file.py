@@ -91,7 +91,8 @@ def read_graph(
         lines = _text.read_lines(path, encoding)
         format = format or _format(lines)
         if format == "matrix_market":
-            edges, first_node = _parse_matrix_market(lines), 1
+            (edges, is_directed), first_node = _parse_matrix_market(lines), 1
+            symmetrize = symmetrize if is_directed else None
         elif format == "dimacs":
             edges = _parse_dimacs(lines, decimal)
         else:
@@ -116,7 +117,8 @@ def _format(lines: list[str]) -> str | None:
     return None
 
 
-def _parse_matrix_market(lines: list[str]) -> Edges:
+def _parse_matrix_market(lines: list[str]) -> tuple[Edges, bool]:
+    """Return the entries, and whether the two triangles may differ."""
     lines = [" ".join(line.split()) for line in lines if line.strip()]
     banners = [line for line in lines if line.lower().startswith("%%matrixmarket")]
     if not banners:
@@ -128,16 +130,18 @@ def _parse_matrix_market(lines: list[str]) -> Edges:
     n, columns, *entries = map(int, body[0].split())
     if n != columns or "complex" in banner:
         raise ValueError(f"its matrix, of {n} x {columns}, must be square and real")
+    is_directed = "general" in banner
     if entries:  # SciPy's parser would take "1,5" for 1
         edges = parse_edges([f"{n} {entries[0]}", *body[1:]], True, False, None)
         if "skew" in banner:
             raise ValueError("its matrix is skew-symmetric, and a graph's is symmetric")
-        return edges
+        return edges, is_directed
     if n * (n - 1) / 2 > len(body):
         raise ValueError(f"it holds too few entries for a matrix of {n} x {n}")
     dense = mmread(io.BytesIO("\n".join([banner, *body, ""]).encode()))
     matrix = sparse.coo_array(dense, dtype=float)
-    return Edges(np.c_[matrix.row, matrix.col] + 1.0, matrix.data, (n, matrix.nnz))
+    ends = np.c_[matrix.row, matrix.col] + 1.0
+    return Edges(ends, matrix.data, (n, matrix.nnz)), is_directed
 
 
 def _parse_dimacs(lines: list[str], decimal: str | None) -> Edges:

@@ -14,9 +14,15 @@ from ._spectra_layout import (
     is_ordered,
     orientation_of,
     titles_of,
+    with_corner,
     without_units,
 )
 from ._table import Row, Table, find_table
+
+# JCAMP-DX with many points on a line.
+_PACKED = re.compile(
+    r"\(X\+\+\(Y\.\.Y\)\)|\(XY\.\.XY\)\s+[^,\n]+,[^,\n]+,", re.IGNORECASE
+)
 
 
 def read_spectra(
@@ -64,9 +70,9 @@ def read_spectra(
         )
     try:
         lines = _text.read_lines(path, encoding)
-        if any("(X++(Y..Y))" in line.upper() for line in lines[:1000]):
+        if _PACKED.search("\n".join(lines[:1000])):
             raise ValueError("this is packed JCAMP-DX. Export it as text or CSV")
-        table = find_table(lines, decimal)
+        table = with_corner(find_table(lines, decimal))
         if orientation != "columns" and (bare := without_units(table)):
             other = find_table(bare, decimal)
             table = other if (orientation or orientation_of(other)) == "rows" else table

@@ -9,7 +9,7 @@ from ._table import Table
 
 AXIS_TITLE = re.compile(
     r"wave\W?_?(num|len|l\b)|wellen|shift|energy|freq|lambda|theta|m/z|cm\W{0,3}[1¹]"
-    r"|1/cm|^\W*(x|wn|nm|ev|ppm)\W*$|[(\[/](nm|ev|ppm)\b",
+    r"|1/cm|^\W*(x|wn|wave|nm|ev|ppm)\W*$|[(\[/](nm|ev|ppm)\b",
     re.IGNORECASE,
 )
 _POINT_TITLE = re.compile(r"X(\d[\d.]*)|(\d[\d.,]*) ?(?i:nm|ev|ppm|cm\W{0,3}[1¹]|1/cm)")
@@ -17,6 +17,7 @@ _SAMPLE_TITLE = re.compile(r"\W*(sample|name|id|spectrum|scan|label)", re.IGNORE
 # When both the first row and the first column could be the axis, the longer is, if the
 # other is this many times shorter, and too short to be a usual axis itself.
 _CLEARLY_LONGER, _USUAL_AXIS = 4, 200
+_FAR_OFF = 10  # in steps of the axis
 
 
 def without_units(table: Table) -> list[str] | None:
@@ -34,6 +35,22 @@ def without_units(table: Table) -> list[str] | None:
                 + table.lines[number:]
             )
     return None
+
+
+def with_corner(table: Table) -> Table:
+    """Take a first value for a title if it is 0 or a count, and far off the axis."""
+    down, across = table.values[:, 0], table.values[0]
+    axis = max(down, across, key=len)
+    is_filler = axis[0] in (0, len(axis) - 1)
+    if len(axis) < 6 or not is_filler or not is_ordered(axis[1:]):
+        return table
+    steps = abs(np.diff(axis[:6]))
+    if steps[0] <= _FAR_OFF * steps[1:].max():
+        return table
+    (first, *rest), values = table.rows, table.values.copy()
+    values[0, 0], text = np.nan, {0: table.fields(first.number)[0]} | first.text
+    rows = [first._replace(values=values[0], text=text), *rest]
+    return table._replace(rows=rows, values=values)
 
 
 def is_ordered(values: np.ndarray) -> bool:
@@ -66,6 +83,8 @@ def titles_of(table: Table) -> list[str]:
     for fields in itertools.chain(heads, itertools.islice(table.lines_above(), 2)):
         while len(fields) > width and not fields[-1]:
             fields = fields[:-1]
+        if len(fields) > width == sum(map(bool, fields)):  # aligned by extra tabs
+            fields = list(filter(None, fields))
         if len(fields) == width + 1 and fields[0].endswith(":"):
             fields = fields[1:]
         elif len(fields) == width - 1 > 1:

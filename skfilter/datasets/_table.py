@@ -18,6 +18,10 @@ _MISSING = {"", "-", "--", "?", "nan", "-nan", "na", "n/a", "null", "none"}
 _ERROR_CELLS = "#n/a", "#nv", "#num!", "#div/0!", "#value!", "#ref!"
 _MISSING |= {"inf", "-inf", *_ERROR_CELLS}
 _SAMPLE_LINES, _SAMPLE_FIELDS = 300, 24
+_COMMAS = re.compile(r"\s*-?\d+,\d+, +-?\d+,\d")  # both part and mark: 400,5, 0,12
+_THOUSANDS = re.compile(r"[1-9]\d{0,2}\.\d{3}", re.ASCII)
+
+Line = tuple[int, str]
 
 
 class Row(NamedTuple):
@@ -45,7 +49,8 @@ class Table(NamedTuple):
     def fields(self, number: int) -> list[str]:
         """Return the fields of the line with this number, as written."""
         line = self.lines[number - 1]
-        line = line.lstrip("#%") if _is_comment(line) else line
+        if number < self.rows[0].number and _is_comment(line):
+            line = line.lstrip("#%")
         return _text.split(line, self.separator)[self.indent :]
 
     def lines_above(self) -> Iterator[list[str]]:
@@ -57,6 +62,8 @@ class Table(NamedTuple):
 
 def find_table(lines: list[str], decimal: str | None) -> Table:
     """Return the run of lines that holds the most numbers."""
+    if decimal != "." and 2 * sum(map(bool, map(_COMMAS.match, lines))) > len(lines):
+        lines = [line.replace(", ", ";") for line in lines]
     kept = [
         (number, line)
         for number, line in enumerate(lines, 1)
@@ -68,12 +75,14 @@ def find_table(lines: list[str], decimal: str | None) -> Table:
     separator = max(_SEPARATORS, key=lambda s: _numeric_length(sample, s))
     may_hold_comma = separator != "," or any('"' in line for line in sample)
     numeric = (_numeric_fields(line, separator) for line in rotated if may_hold_comma)
+    starts = [row for line in sample if (row := _numeric_fields(line, separator))]
+    if decimal is None and separator != ",":
+        _refuse_thousands(starts)
     decimal = _text.decimal_mark(itertools.chain.from_iterable(numeric), decimal)
-    starts = filter(None, (_numeric_fields(line, separator) for line in sample))
     indent = min((next(i for i, f in enumerate(r) if f) for r in starts), default=0)
     rows = [
         _parse(number, _text.split(line, separator)[indent:], decimal)
-        for number, line in kept
+        for number, line in sorted(kept + _tagged_rows(lines, kept, separator))
     ]
     rows = _longest_run(rows, lines)
     return Table(rows, _padded(rows, separator), lines, separator, indent)
@@ -83,6 +92,38 @@ def _is_comment(text: str) -> bool:
     if not text.startswith(_COMMENTS):
         return False
     return re.split(r'[\s,;|"]', text, maxsplit=1)[0].lower() not in _ERROR_CELLS
+
+
+def _tagged_rows(lines: list[str], kept: list[Line], separator: str) -> list[Line]:
+    """Return the lines like comments that are rows with a name, such as "#2"."""
+    rows = (
+        (n, row)
+        for n, line in reversed(kept)
+        if (row := _numeric_fields(line, separator))
+    )
+    named = [*itertools.takewhile(lambda found: not _text.is_number(found[1][0]), rows)]
+    if not named or len(named[0][1]) < 4 or next(rows, None):
+        return []
+    first, width = named[-1][0], len(named[0][1])
+    return [
+        (number, line)
+        for number, line in enumerate(lines[first:], first + 1)
+        if re.match(r"[#%]\w", line) and _is_comment(line)
+        if len(_numeric_fields(line, separator)) == width
+    ]
+
+
+def _refuse_thousands(rows: list[list[str]]) -> None:
+    """Refuse a column such as 950, 1.350, 205, whose points may part thousands."""
+    for column in itertools.zip_longest(*rows, fillvalue=""):
+        pointed = [field for field in column if "." in field]
+        if pointed and all(map(_THOUSANDS.fullmatch, pointed)):
+            whole = [int(f) for f in column if f.isdecimal() and len(f) < 4]
+            if max(whole, default=0) > 10 * min(map(float, pointed)):
+                raise ValueError(
+                    f"{pointed[0]!r} may hold a decimal point or a thousands "
+                    "separator. Pass decimal='.' or decimal=','"
+                )
 
 
 def _numeric_fields(line: str, separator: str) -> list[str]:

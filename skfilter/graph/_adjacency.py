@@ -5,7 +5,12 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from sklearn.utils.validation import check_is_fitted, check_non_negative, validate_data
+from sklearn.utils.validation import (
+    check_array,
+    check_is_fitted,
+    check_non_negative,
+    validate_data,
+)
 
 from .._base.validation import FLOATS, canonical
 
@@ -14,7 +19,9 @@ def read_adjacency(
     estimator: Any, X: Any, nonnegative: bool = False
 ) -> sparse.csr_array:
     """Return the symmetric weights, with duplicates summed and no self-loops."""
-    estimator._nodes = list(X) if _is_networkx(X) else None
+    if (nodes := _nodes_of(X)) and hasattr(X, "loc") and _same(nodes, list(X.index)):
+        X = X.loc[:, X.index]  # labels_ follows the rows
+    estimator._nodes = _nodes_of(X)
     X = _as_matrix(X)
     least = int(getattr(X, "shape", None) != (0, 0))
     A = _validated(
@@ -50,13 +57,26 @@ def read_adjacency(
 def read_links(estimator: Any, X: Any) -> sparse.csr_array:
     """Return the weights from new nodes, in rows, to the fitted ones."""
     check_is_fitted(estimator)
-    links = _as_matrix(X)
-    if _is_networkx(X) and estimator._nodes is not None:
-        places = {node: place for place, node in enumerate(X)}
-        if absent := [node for node in estimator._nodes if node not in places]:
-            raise ValueError(f"The graph lacks the fitted node {absent[0]!r}.")
-        links = links[:, [places[node] for node in estimator._nodes]]
-    return _validated(estimator, links, reset=False).astype(float, copy=False)
+    nodes, fitted = _nodes_of(X), estimator._nodes
+    if not (nodes and fitted and (_is_networkx(X) or _same(nodes, fitted))):
+        return _validated(estimator, _as_matrix(X), reset=False).astype(
+            float, copy=False
+        )
+    places = {node: place for place, node in enumerate(nodes)}
+    if absent := [node for node in fitted if node not in places]:
+        raise ValueError(f"The graph lacks the fitted node {absent[0]!r}.")
+    links = check_array(_as_matrix(X), accept_sparse="csr", dtype=float, input_name="X")
+    return canonical(links[:, [places[node] for node in fitted]])
+
+
+def _nodes_of(X: Any) -> list[Any] | None:
+    """Return a graph's nodes, or a DataFrame's columns if they are distinct."""
+    nodes = list(X if _is_networkx(X) else getattr(X, "columns", ()))
+    return nodes if len(set(nodes)) == len(nodes) > 0 else None
+
+
+def _same(nodes: list[Any], others: list[Any]) -> bool:
+    return len(nodes) == len(others) and set(nodes) == set(others)
 
 
 def _validated(estimator: Any, X: Any, **options: Any) -> sparse.csr_array:

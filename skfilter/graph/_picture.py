@@ -12,7 +12,7 @@ from .._base.memory import require_memory
 from ..datasets._image import pixels_of
 
 UNKNOWN = -1
-_WHITES = {"uint8": 255, "uint16": 65535}
+_WHITES = {"u1": 255, "u2": 65535}
 
 
 def read_picture(image: Any, n_labels: int) -> np.ndarray:
@@ -32,7 +32,7 @@ def read_picture(image: Any, n_labels: int) -> np.ndarray:
             f"got {pixels.shape}."
         )
     # As Pillow's are, so that a model fitted on one form of an image labels another.
-    white = _WHITES.get(str(getattr(image, "dtype", "")), 1)
+    white = _WHITES.get(np.asarray(image).dtype.str[1:], 1)
     return np.asarray(np.atleast_3d(pixels) / white)
 
 

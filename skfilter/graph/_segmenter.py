@@ -24,6 +24,8 @@ from ._picture import box_slices, read_marks, read_picture
 from ._pixel_problem import PixelGraph
 from ._unmarked import PairModel, segment_unmarked
 
+_OTHER_UNIT = 50  # a ratio of brightness that no exposure explains
+
 
 class ImageSegmenter(RelaxationEstimator):
     """Divide an image into coherent segments, or cut an object out of it.
@@ -197,7 +199,7 @@ class ImageSegmenter(RelaxationEstimator):
         colours' variance that the segments explain, which rises with `n_segments`.
         """
         labels, colours = self.predict(X), self._colours(X)
-        if y is not None and np.shape(y) == labels.shape:
+        if y is not None and np.shape(y) in (labels.shape, (labels.size,)):
             return clustering_accuracy(np.ravel(y), labels.ravel())
         if np.ndim(y) > 1:
             raise ValueError(f"y must have shape {labels.shape}, got {np.shape(y)}.")
@@ -218,6 +220,15 @@ class ImageSegmenter(RelaxationEstimator):
             raise ValueError(
                 f"The image has {pixels.shape[2]} channels, but ImageSegmenter was "
                 f"fitted on {self.n_channels_in_}."
+            )
+        fitted = float(abs(self._centre).max()) + self._spread
+        most = float(abs(pixels).max())
+        if most and not fitted / _OTHER_UNIT < most < fitted * _OTHER_UNIT:
+            warnings.warn(
+                f"The image's values reach {most:.3g}, and the fitted "
+                f"one's were about {fitted:.3g}. Pass both in one unit; unsigned 8-bit "
+                "and 16-bit arrays count as fractions of white.",
+                stacklevel=2,
             )
         return np.asarray((pixels - self._centre) / self._spread)
 

@@ -19,6 +19,7 @@ from .._base.validation import combine_components, fit_method, validate_gappy
 from . import _axis, _curves
 from ._curves import LOG_SIGMA, MEAN, Curves, Model
 from ._data import Spectra
+from ._diagnosis import complaint
 from ._limits import Limits
 from ._search import Run, Search
 from ._start import choose_start, count_peaks
@@ -80,7 +81,7 @@ class GaussianSpectraNMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Esti
         Their standard errors, for independent noise. Infinite for an unused peak.
     peaks_ : dict of ndarray
         A table for `pandas.DataFrame`: those four, `fwhm`, `lorentzian_share`, and each
-        peak's `height` and `area`, averaged over the spectra.
+        peak's `height` and `area`, averaged over the spectra that cover it.
     components_ : ndarray of shape (n_components, n_features)
         The peaks, of height 1.
     wavenumbers_ : ndarray of shape (n_features,)
@@ -312,7 +313,8 @@ class GaussianSpectraNMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Esti
         self.n_components_ = len(peaks)
         self._baselines = fit.curves.rows[: fit.curves.n_baseline].copy()
         shares = _curves.lorentzian_shares(self.shape, peaks)
-        heights = fit.heights[spectra.observed.any(axis=1)].mean(axis=0)[order]
+        n_seen = np.maximum(fit.projection.visible.sum(axis=0), 1)
+        heights = (fit.heights.sum(axis=0) / n_seen)[order]
         self.peaks_ = {
             "mean": self.means_,
             "mean_stderr": self.means_stderr_,
@@ -332,13 +334,8 @@ class GaussianSpectraNMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Esti
         residual = max(result.eta, result.omega) / max(run.fit.error, 1e-4)
         remedy = "Raise max_iter or tol, or lower n_components."
         record_run(self, result, residual, remedy=remedy)
-        if n_unused := np.count_nonzero(self.peaks_["height"] == 0):
-            warnings.warn(
-                f"{n_unused} of {name}'s {self.n_components_} peaks have no height in "
-                "any spectrum. Lower n_components or change init; if the bands point "
-                "down, as in transmittance, convert X to absorbance.",
-                stacklevel=2,
-            )
+        if message := complaint(run.fit, run.problem.spectra):
+            warnings.warn(f"{name}: {message}", stacklevel=2)
 
     def _curves(self) -> Curves:
         rows = np.vstack([self._baselines, self.components_[:, self._order]])

@@ -34,6 +34,13 @@ def read(text, **options):
         ",WEIGHT,Source,Target\n0,1.5,1,2\n1,-2,2,3",
         'Source,Target,Type,Weight\n"a, b",\xe9,Undirected,"1,5"\n\xe9,c,Undirected,-2',
         "Friends\nwho\twhom\thow much\nAda L\tBo\t1.5\nBo\tCy\t-2",
+        "user1,user2,year,weight\n1,2,2001,1.5\n2,3,2002,-2",
+        "weight,a,b\n1.5,1,2\n-2,2,3",
+        "edge_id,user1,user2,trust\n7,1,2,1.5\n8,2,3,-2",
+        '"from" "to" "weight"\n"4" 1 2 1.5\n"9" 2 3 -2',
+        "from\tto\tweight\n1\t1\t2\t1.5\n2\t2\t3\t-2",
+        'source,target,w\n"Flat # 1",Bo,1.5 #near\nBo,Flat #2,-2 # far',
+        "My small graph\n3 2\n1 2 1.5\n2 3 -2",
         "1,2,1.5,1700000000\n2,3,-2,1700000001",
         "0 1 {'weight': 1.5}\n1 2 {'weight': -2}",
     ],
@@ -155,3 +162,21 @@ def test_row_names_odd_names_and_other_columns(text, options, total):
 def test_doubtful_columns_are_named(text, message):
     with pytest.raises(ValueError, match=message):
         read_graph(StringIO(text))
+
+
+def test_unfamiliar_titles_still_say_which_column_is_the_weight():
+    text = "protein1 protein2 fusion score\nA B 0 1.5\nB C 0 -2"
+    with pytest.raises(ValueError, match="'fusion' or 'score' may be the weight"):
+        read(text)
+    np.testing.assert_array_equal(read(text, weight="score").toarray(), PATH)
+    assert read("sender,receiver,time\n1,2,1700\n2,3,1800").max() == 1
+    with pytest.raises(ValueError, match="weight=False"):
+        read("1,2,friend\n2,3,foe")
+    with pytest.raises(ValueError, match="may number the rows"):
+        read("id,a,b\n1,5,6\n2,6,7\n3,5,7")
+
+
+@pytest.mark.parametrize("how", ["sum", "mean"])
+def test_a_matrix_declared_symmetric_has_no_directions_to_merge(how):
+    text = "%%MatrixMarket matrix coordinate real symmetric\n2 2 1\n2 1 4"
+    assert read(text, symmetrize=how)[0, 1] == 4

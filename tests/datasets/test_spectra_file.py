@@ -103,3 +103,51 @@ def test_the_axis_is_found_as_pandas_r_and_instruments_write_it(text, n_spectra)
     found = read_spectra(StringIO(text))
     assert_array_equal(found.wavenumbers, [400, 402, 404, 406])
     assert len(found.data) == n_spectra
+
+
+def test_a_name_may_begin_like_a_comment():
+    text = "sample,400,402,404\n#1,1,3,2\nblank,2,5,3\n# a, b, c, d\n%B,1,4,2"
+    assert read_spectra(StringIO(text)).names == ["#1", "blank", "%B"]
+    text = "nm,a,b,c\n400,1,3,2\n#402,2,5,3\n404,1,4,2"
+    assert_array_equal(read_spectra(StringIO(text)).wavenumbers, [400, 404])
+
+
+def test_commas_may_both_part_fields_and_mark_decimals():
+    found = read_spectra(StringIO("\n".join(table(", ", ","))))
+    assert_array_equal(found.wavenumbers, AXIS)
+    assert_array_equal(found.data, DATA)
+
+
+@pytest.mark.parametrize("by_rows", [False, True])
+def test_a_zero_in_the_corner_is_no_point(by_rows):
+    values = np.block([[0, AXIS], [np.c_[[25, 30]], DATA]])
+    lines = (
+        ",".join(f"{v:g}" for v in row) for row in (values if by_rows else values.T)
+    )
+    found = read_spectra(StringIO("\n".join(lines)))
+    assert_array_equal(found.wavenumbers, AXIS)
+    assert_array_equal(found.data, DATA)
+    assert found.names == ["25", "30"]
+
+
+def test_a_line_that_counts_the_points_is_no_point():
+    lines = [f"{x} {y}" for x, y in zip(AXIS, DATA[0], strict=True)]
+    found = read_spectra(StringIO("\n".join([f"{len(AXIS)} 1", *lines])))
+    assert_array_equal(found.wavenumbers, AXIS)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("nm;counts\n400;950\n402;1.350\n404;3.185\n406;205", "thousands"),
+        ("##XYPOINTS=(XY..XY)\n400,637 402,270\n404,41 406,12\n##END=", "JCAMP"),
+        (
+            "#Time\t\t#Wave\t\t#Intensity\n"
+            + "\n".join(f"{t}\t{x}\t{x % 7}" for t in (0, 9) for x in AXIS),
+            "one value a line",
+        ),
+    ],
+)
+def test_layouts_that_would_be_misread_are_named(text, message):
+    with pytest.raises(ValueError, match=message):
+        read_spectra(StringIO(text))

@@ -114,3 +114,14 @@ def test_networkx_nodes_are_matched_by_name():
     other.remove_node("Valjean")
     with pytest.raises(ValueError, match="lacks the fitted node 'Valjean'"):
         model.predict(other)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", [int, str])
+def test_nodes_are_matched_by_name_across_containers(name):
+    graph = networkx.relabel_nodes(networkx.karate_club_graph(), name)
+    frame = networkx.to_pandas_adjacency(graph)
+    turned = frame[frame.columns[::-1]]
+    expected = fit(frame.to_numpy()).predict(frame.to_numpy())
+    for given, new in itertools.product([graph, frame, turned], repeat=2):
+        np.testing.assert_array_equal(fit(given).predict(new), expected)

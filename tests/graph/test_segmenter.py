@@ -1,6 +1,7 @@
 import itertools
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -173,3 +174,14 @@ def test_a_misplaced_box_is_named():
         ImageSegmenter().fit_predict(np.eye(9), (1, 1, 5, 5))
     with pytest.raises(ValueError, match="in pixels, not shares"):
         ImageSegmenter().fit(np.eye(9), box=(0.2, 0.2, 0.8, 0.8))
+
+
+def test_the_container_does_not_change_the_unit():
+    image, mask = scene(0.02)
+    grey = (image[..., 0].clip(0, 1) * 255).astype("u1")
+    model = segmenter().fit(grey, box=BOX)
+    for other in (pd.DataFrame(grey), (grey * np.uint16(257)).astype(">u2")):
+        np.testing.assert_array_equal(model.predict(other), model.predict(grey))
+    with pytest.warns(UserWarning, match="in one unit"):
+        model.predict(grey.astype(int))
+    assert model.score(grey, mask.ravel()) == model.score(grey, mask)

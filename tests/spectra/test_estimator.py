@@ -224,3 +224,22 @@ def test_a_series_gives_one_named_row_of_pandas_output():
     assert list(found.index) == ["a"]
     assert list(found.columns) == list(model.get_feature_names_out())
     assert_allclose(found, plain)
+
+
+def test_transmittance_is_named_though_a_baseline_lets_peaks_fit_it():
+    narrow = make_spectra(5, 200, 2, width=0.05, random_state=0).data
+    with pytest.warns(UserWarning, match="seem to point down"):
+        fit(10**-narrow, 3, baseline="linear")
+
+
+def test_peaks_that_stand_in_for_a_baseline_are_named(recwarn):
+    fit(X + 0.5, baseline="constant")
+    assert not recwarn
+    with pytest.warns(UserWarning, match="Set baseline"):
+        fit(X + 0.5, 5)
+
+
+def test_a_spectrum_with_a_gap_over_a_peak_does_not_lower_its_height():
+    peak = np.exp(-((AXIS - 50) ** 2) / 72)
+    model = fit(np.array([peak, np.where(AXIS < 100, np.nan, 0)]), 1)
+    assert_allclose(model.peaks_["height"], 1, rtol=1e-4)
