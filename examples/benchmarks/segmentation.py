@@ -10,7 +10,7 @@ from sklearn.cluster import KMeans
 from sklearn.datasets import load_sample_image
 
 from skfilter import ImageSegmenter
-from skfilter.graph import _marked, _picture, _pixel_graph, _pixel_problem
+from skfilter.graph import _marked, _picture, _pixel_graph, _pixel_problem, _segmenter
 
 
 def iou(labels, mask):
@@ -25,22 +25,29 @@ def grabcut(image, box):
     return marks & 1
 
 
-def first_guess(colours, box):
+def first_guess(image, box):
     """Return the labels by path length alone, before any relaxation."""
-    marks = _picture.read_marks(colours.shape[:2], box, None, 2)
-    graph = _pixel_problem.PixelGraph(colours, 3000, marks)
-    return _marked.first_guesses(colours, graph, 2, True)[0][graph.regions]
+    marks = _picture.read_marks(image.shape[:2], box, None, 2)
+    window = _marked.surroundings(marks)
+    colours = standardised(_segmenter._tinted(image[window], _segmenter._TINT))
+    graph = _pixel_problem.PixelGraph(colours, 3000, marks[window])
+    guess = _marked.first_guesses(colours, graph, 2, True)[0][graph.regions]
+    marks[window] = guess.reshape(colours.shape[:2])
+    return marks
+
+
+def standardised(image):
+    colours = image - image.mean(axis=(0, 1))
+    return colours / np.sqrt(np.square(colours).sum(axis=2).mean())
 
 
 def measure(image, mask, box, repeats):
     model = ImageSegmenter(random_state=0)
-    colours = image - image.mean(axis=(0, 1))
-    colours /= np.sqrt(np.square(colours).sum(axis=2).mean())
-    features = _pixel_graph.pixel_features(colours, model.position_weight)
+    features = _pixel_graph.pixel_features(standardised(image), model.position_weight)
     free = model.fit_predict(image), KMeans(2, random_state=0).fit_predict(features)
     runs = lambda: model.fit(image, box=box), lambda: grabcut(image, box)
     seconds = median_seconds(runs, repeats)
-    boxed = first_guess(colours, box), model.rounded_labels_, model.labels_, runs[1]()
+    boxed = first_guess(image, box), model.rounded_labels_, model.labels_, runs[1]()
     either = [max(iou(labels, mask), iou(1 - labels, mask)) for labels in free]
     return [*(iou(labels, mask) for labels in boxed), *seconds, *either]
 

@@ -1,5 +1,8 @@
 """Segments from a box or seeds, by alternating colour models and labels."""
 
+import math
+from collections.abc import Callable
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
@@ -9,51 +12,93 @@ from ..optimize._sdp.operator import Hollow
 from ._labelling import Labelling, indicator
 from ._palette import ColourModel, make_palette, nearest_colours, surprisals
 from ._partition import Partition, Partitioner
-from ._picture import UNKNOWN
+from ._picture import UNKNOWN, Box
 from ._pixel_problem import PixelGraph, Segmentation
 
 _ROUNDS = 5
 _SETTLED = 0.005
 _RETRIES = 4
-_LEAST_SPAN = 0.5
+# Shares of the box that the object must span, and may leave empty along one side.
+_LEAST_SPAN, _WIDEST_GAP = 0.5, 0.3
+_MARGIN = 0.3  # around the box, as a share of its side
+
+
+def surroundings(marks: np.ndarray) -> Box:
+    """Return the window that holds all but the background, with a margin of that.
+
+    The background inside a box resembles what lies next to it, not what lies far away.
+    """
+    rows, columns = (np.flatnonzero((marks != 0).any(axis=axis)) for axis in (1, 0))
+    margin = math.ceil(_MARGIN * _side(marks))
+    return (
+        slice(max(rows[0] - margin, 0), rows[-1] + 1 + margin),
+        slice(max(columns[0] - margin, 0), columns[-1] + 1 + margin),
+    )
+
+
+def _side(marks: np.ndarray) -> float:
+    return math.sqrt(np.count_nonzero(marks))
 
 
 def segment_marked(
     colours: np.ndarray,
-    graph: PixelGraph,
     marks: np.ndarray,
-    box: tuple[slice, slice] | None,
+    box: Box | None,
     n_segments: int,
+    n_regions: int | None,
     smoothness: float,
     solver: Partitioner,
 ) -> tuple[Segmentation, ColourModel]:
-    """Try several starts, and keep the cheapest end that has not shrunk away.
+    """Label the pixels in the marks' surroundings; the rest are background."""
+    window = surroundings(marks)
+    graph = PixelGraph(colours[window], n_regions, marks[window], _side(marks))
+    palette = make_palette(colours, marks.ravel() == UNKNOWN, solver.rng)
+    shades = nearest_colours(colours, palette).reshape(marks.shape)
+    near = shades[window].ravel()
+    regions = _MarkedRegions(graph, indicator(near, len(palette)), n_segments)
+
+    def whole(labels: np.ndarray) -> np.ndarray:
+        every = np.zeros(marks.shape, np.intp)
+        every[window] = labels.reshape(every[window].shape)
+        return every
+
+    def stands(labels: np.ndarray) -> bool:
+        return _stands(whole(labels[graph.regions]), box)
+
+    starts = first_guesses(colours[window], graph, n_segments, box is not None)
+    partition, used = _best_end(regions, starts, stands, smoothness, solver)
+    labels = regions.filled(partition.labels)
+    movable = np.flatnonzero(marks[window] == UNKNOWN)
+    unary = regions.surprisals(labels)[near]
+    pixels = whole(graph.refine(labels, unary, used, movable=movable))
+    rounded = whole(regions.filled(partition.rounded)[graph.regions])
+    # Another image comes with no box, so its model knows the far background too.
+    counts = np.bincount(
+        (shades * n_segments + pixels).ravel(), minlength=len(palette) * n_segments
+    ).reshape(-1, n_segments)
+    model = ColourModel(palette, surprisals(counts, counts.sum(axis=1)))
+    return Segmentation(partition, used, rounded.ravel(), pixels.ravel()), model
+
+
+def _best_end(
+    regions: "_MarkedRegions",
+    starts: list[np.ndarray],
+    stands: Callable[[np.ndarray], bool],
+    smoothness: float,
+    solver: Partitioner,
+) -> tuple[Partition, float]:
+    """Return the cheapest end that has not shrunk away, and its smoothness.
 
     A short boundary is cheap, so a faint object tends to vanish. If it does from every
     start, the smoothness is halved.
     """
-    is_unknown = marks.ravel() == UNKNOWN
-    palette = make_palette(colours, is_unknown, solver.rng)
-    shades = nearest_colours(colours, palette)
-    regions = _MarkedRegions(graph, indicator(shades, len(palette)), n_segments)
-    starts = first_guesses(colours, graph, n_segments, box is not None)
     for retry in range(_RETRIES):
         used = smoothness / 2**retry
         ends = [regions.alternate(start, used, solver) for start in starts]
-        whole = [
-            end
-            for end in ends
-            if _stands(regions.filled(end[1].labels)[graph.regions], marks.shape, box)
-        ]
-        if whole or not used:
+        standing = [end for end in ends if stands(regions.filled(end[1].labels))]
+        if standing or not used:
             break
-    partition = min(whole or ends, key=lambda end: end[0])[1]
-    labels = regions.filled(partition.labels)
-    model = ColourModel(palette, regions.surprisals(labels))
-    movable = np.flatnonzero(is_unknown)
-    pixels = graph.refine(labels, model.surprisals[shades], used, movable=movable)
-    rounded = regions.filled(partition.rounded)[graph.regions]
-    return Segmentation(partition, used, rounded, pixels), model
+    return min(standing or ends, key=lambda end: end[0])[1], used
 
 
 class _MarkedRegions:
@@ -136,11 +181,13 @@ def first_guesses(
     return guesses
 
 
-def _stands(
-    labels: np.ndarray, shape: tuple[int, ...], box: tuple[slice, slice] | None
-) -> bool:
-    """Return whether there is an object, and it spans half of the box each way."""
+def _stands(labels: np.ndarray, box: Box | None) -> bool:
+    """Return whether there is an object, and it fills its box well enough."""
     if box is None:
         return bool(labels.any())
-    inside = labels.reshape(shape)[box] > 0
-    return all(inside.any(axis=axis).mean() >= _LEAST_SPAN for axis in (0, 1))
+    for axis in (0, 1):
+        spanned = np.asarray(labels[box].any(axis=axis))
+        gap = max(spanned.argmax(), spanned[::-1].argmax()) / len(spanned)
+        if spanned.mean() < _LEAST_SPAN or gap > _WIDEST_GAP:
+            return False
+    return True

@@ -11,6 +11,8 @@ from sklearn.utils.validation import check_array
 from .._base.memory import require_memory
 from ..datasets._image import pixels_of
 
+Box = tuple[slice, slice]
+
 UNKNOWN = -1
 _WHITES = {"u1": 255, "u2": 65535}
 
@@ -58,7 +60,7 @@ def read_marks(shape: tuple[int, ...], box: Any, seeds: Any, k: int) -> np.ndarr
     return marks
 
 
-def box_slices(box: Any, shape: tuple[int, ...]) -> tuple[slice, slice]:
+def box_slices(box: Any, shape: tuple[int, ...]) -> Box:
     """Return the rows and columns inside ``(x0, y0, x1, y1)``, cut to the image."""
     try:
         x0, y0, x1, y1 = (round(float(value)) for value in box)

@@ -13,7 +13,7 @@ from ._picture import UNKNOWN
 from ._pixel_graph import neighbour_weights
 from ._regions import find_regions
 
-# The price of a boundary at smoothness=1, for each pixel of the image's side, so that
+# The price of a boundary at smoothness=1, for each pixel of the scene's side, so that
 # it keeps step with the costs that grow with area.
 _BOUNDARY = 0.1
 _PIXEL_SWEEPS = 20
@@ -32,7 +32,8 @@ class Segmentation:
 class PixelGraph:
     """An image's neighbour weights, at the level of pixels and of regions.
 
-    No region holds two kinds of mark, and `marks` gives each region's.
+    No region holds two kinds of mark, and `marks` gives each region's. `side` is
+    the scene's size in pixels, by default the image's.
     """
 
     def __init__(
@@ -40,6 +41,7 @@ class PixelGraph:
         colours: np.ndarray,
         n_regions: int | None,
         marks: np.ndarray | None = None,
+        side: float | None = None,
     ) -> None:
         regions = find_regions(colours, n_regions)
         if marks is not None:
@@ -51,7 +53,7 @@ class PixelGraph:
         if marks is not None:
             self.marks[self.regions] = marks.ravel()
         self.pixels = neighbour_weights(colours)
-        self.pixels.data *= _BOUNDARY * len(regions) ** 0.5
+        self.pixels.data *= _BOUNDARY * (side or len(regions) ** 0.5)
         self.between = merged(self.pixels, self.members)
 
     def coarse(

@@ -17,13 +17,15 @@ from ..metrics import clustering_accuracy
 from ._distances import GroupSums
 from ._estimator import ENGINE_CONSTRAINTS, RelaxationEstimator
 from ._labelling import Labelling
-from ._marked import segment_marked
+from ._marked import segment_marked, surroundings
 from ._palette import ColourModel
 from ._partition import Partitioner
 from ._picture import box_slices, read_marks, read_picture
 from ._pixel_problem import PixelGraph
 from ._unmarked import PairModel, segment_unmarked
 
+# How much more hue counts than brightness, which shading changes within one object.
+_TINT = 2.5
 _OTHER_UNIT = 50  # a ratio of brightness that no exposure explains
 
 
@@ -142,19 +144,23 @@ class ImageSegmenter(RelaxationEstimator):
             raise ValueError(f"The second argument is y. For a box, pass box={y}.")
         is_marked = box is not None or seeds is not None
         marks = read_marks(shape, box, seeds, k) if is_marked else None
-        self._centre, self._spread = _centre_and_spread(pixels)
+        self._tint = _TINT if is_marked else 1.0
+        pixels = _tinted(pixels, self._tint)
+        near = pixels if marks is None else pixels[surroundings(marks)]
+        self._centre, self._spread = _centre_and_spread(near)
         colours = (pixels - self._centre) / self._spread
-        graph = PixelGraph(colours, self.n_regions, marks)
+        self._open_share = 1.0 if marks is None else float(np.mean(marks != 0))
         self._model: ColourModel | PairModel
         with progress_bar(type(self).__name__, self.max_iter, self.verbose) as show:
             solver = self._solver(self._generator(), show)
             if marks is None:
+                graph = PixelGraph(colours, self.n_regions)
                 costs = self.cost, self.position_weight, self.smoothness
                 found, self._model = segment_unmarked(colours, graph, k, *costs, solver)
             else:
                 inside = None if box is None else box_slices(box, shape)
                 found, self._model = segment_marked(
-                    colours, graph, marks, inside, k, self.smoothness, solver
+                    colours, marks, inside, k, self.n_regions, self.smoothness, solver
                 )
         self._record(found.partition.result if found.partition else None, self.tol)
         self.labels_ = found.labels.reshape(shape)
@@ -186,7 +192,8 @@ class ImageSegmenter(RelaxationEstimator):
         unary = self._model.costs(colours)
         if unary.shape[1] == 1:
             return np.zeros(colours.shape[:2], np.intp)
-        graph = PixelGraph(colours, self.n_regions)
+        side = (self._open_share * len(unary)) ** 0.5
+        graph = PixelGraph(colours, self.n_regions, side=side)
         problem = Labelling(graph.coarse(self.smoothness_), graph.members.T @ unary)
         coarse = self._solver(np.random.default_rng(0), None).solve(problem).labels
         return graph.refine(coarse, unary, self.smoothness_).reshape(colours.shape[:2])
@@ -230,11 +237,20 @@ class ImageSegmenter(RelaxationEstimator):
                 "and 16-bit arrays count as fractions of white.",
                 stacklevel=2,
             )
-        return np.asarray((pixels - self._centre) / self._spread)
+        return np.asarray((_tinted(pixels, self._tint) - self._centre) / self._spread)
 
     def _solver(self, rng: np.random.Generator, show: Any) -> Partitioner:
         limits = {"tol": self.tol, "max_iter": self.max_iter, "callback": show}
         return Partitioner(self.n_components, rng, limits | {"rho": self.rho})
+
+
+def _tinted(pixels: np.ndarray, factor: float) -> np.ndarray:
+    """Stretch each pixel's departure from its own grey."""
+    if factor == 1:
+        return pixels
+    depth = pixels.shape[2]
+    grey = pixels @ np.full(depth, (1 - factor) / depth)
+    return np.asarray(factor * pixels + grey[..., None])
 
 
 def _centre_and_spread(pixels: np.ndarray) -> tuple[np.ndarray, float]:

@@ -185,3 +185,13 @@ def test_the_container_does_not_change_the_unit():
     with pytest.warns(UserWarning, match="in one unit"):
         model.predict(grey.astype(int))
     assert model.score(grey, mask.ravel()) == model.score(grey, mask)
+
+
+def test_a_small_object_is_found_as_well_in_a_wide_scene():
+    image, mask = scene()
+    wide = np.random.default_rng(1).normal(0.8, 0.1, (400, 600, 3))
+    wide[:60, :90] = image
+    model = segmenter().fit(wide, box=BOX)
+    assert model.labels_.sum() == model.labels_[:60, :90].sum()
+    assert agreement(mask, model.labels_[:60, :90]) > 0.995
+    assert (model.predict(wide) == model.labels_).mean() > 0.999
