@@ -5,14 +5,15 @@ Every variant gets exact Hessians. It writes the performance profiles to steerin
 
 import contextlib
 import warnings
+from unittest.mock import patch
 
 import matplotlib.pyplot as plt
 import numpy as np
-from common import timed
 from cutest import Problem, constrained_problems, solved
 from joblib import Parallel, delayed
 
 from skfilter.optimize import Outcome, minimize
+from skfilter.optimize._nlp.restarts import Restarts
 
 METHODS = [
     name.format(kind)
@@ -20,30 +21,32 @@ METHODS = [
     for name in ("basic-{}", "adaptive-{}", "adaptive-{}-safe")
 ]
 MOST_VARIABLES = MOST_CONSTRAINTS = 20
-# The problems are interpreted, so those whose Hessians take longer are left out.
-MOST_SECONDS_A_CALL, MOST_ITERATIONS = 0.02, 500
+# The problems are interpreted, so those with many terms would take hours.
+MOST_TERMS, MOST_ITERATIONS = 60, 500
 
 
 def run(name):
-    """Return each method's objective, violation, termination and iterations."""
+    """Return each method's objective, violation, termination, iterations, restarts."""
     with warnings.catch_warnings(action="ignore"), contextlib.suppress(ValueError):
         problem, rows = Problem(name), []
-        calls = (problem.H, problem.Hs)
-        cost = min(
-            timed(lambda s=s: [H(problem.x0 + s) for H in calls])[1]
-            for s in (0, 1e-9, 2e-9)
-        )
-        if cost > MOST_SECONDS_A_CALL:
+        terms = ("elftype", "objgrps", "congrps")
+        if sum(len(getattr(problem.native, kind, ())) for kind in terms) > MOST_TERMS:
             return None
         for method in METHODS:
             options = {"maxiter": MOST_ITERATIONS}
-            result = minimize(**problem.arguments(True), method=method, options=options)
+            with watching(Restarts, "begin") as restart:
+                result = minimize(
+                    **problem.arguments(True), method=method, options=options
+                )
             has_ended = result.success or result.outcome is Outcome.INFEASIBLE
-            rows.append(
-                [result.fun, problem.violation(result.x), has_ended, result.nit]
-            )
+            found = result.fun, problem.violation(result.x), has_ended, result.nit
+            rows.append([*found, restart.called and result.success])
         return rows
     return None
+
+
+def watching(owner, name):
+    return patch.object(owner, name, autospec=True, side_effect=getattr(owner, name))
 
 
 def main():
@@ -68,6 +71,7 @@ def main():
         for i, cost in zip(trio, costs.T, strict=True):
             print(
                 f"{METHODS[i]}: {(~has_ended[:, i]).sum()} failures, "
+                f"{table[:, i, 4].sum():.0f} saved by a restart, "
                 f"{is_solved[:, i].sum()} solved; on the {shared.sum()} that all three "
                 f"end, {np.exp(np.log(cost[shared]).mean()):.1f} steps (geometric mean)"
             )

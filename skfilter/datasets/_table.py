@@ -115,15 +115,16 @@ def _tagged_rows(lines: list[str], kept: list[Line], separator: str) -> list[Lin
 
 def _refuse_thousands(rows: list[list[str]]) -> None:
     """Refuse a column such as 950, 1.350, 205, whose points may part thousands."""
+    if not all(_THOUSANDS.fullmatch(f) for row in rows for f in row if "." in f):
+        return
     for column in itertools.zip_longest(*rows, fillvalue=""):
-        pointed = [field for field in column if "." in field]
-        if pointed and all(map(_THOUSANDS.fullmatch, pointed)):
-            whole = [int(f) for f in column if f.isdecimal() and len(f) < 4]
-            if max(whole, default=0) > 10 * min(map(float, pointed)):
-                raise ValueError(
-                    f"{pointed[0]!r} may hold a decimal point or a thousands "
-                    "separator. Pass decimal='.' or decimal=','"
-                )
+        least = min((f for f in column if "." in f), key=float, default="inf")
+        whole = (int(f) for f in column if f.isdecimal() and len(f) < 4)
+        if max(whole, default=0) > 10 * float(least):
+            raise ValueError(
+                f"{least!r} may hold a decimal point or a thousands separator. Pass "
+                "decimal='.' or decimal=','"
+            )
 
 
 def _numeric_fields(line: str, separator: str) -> list[str]:

@@ -5,9 +5,11 @@ import numpy as np
 from ._curves import LOG_SIGMA
 from ._data import Spectra
 from ._problem import Fit
+from ._search import EXACT
 
 # One band that fills the window has a skewness of about -0.6; dips give less than this.
 _DIPS = -1.0
+_DEEPEST = 0.25  # of a baseline under the least value, as a share of the range
 _ABSORBANCE = "as in transmittance, convert X to absorbance."
 
 
@@ -26,13 +28,32 @@ def complaint(fit: Fit, spectra: Spectra) -> str | None:
             f"{n_wide} of the {count} peaks are wider than the axis, and so stand in "
             "for a background. Set baseline, or raise its degree."
         )
+    if _has_sunk(fit, spectra):
+        return (
+            "The baseline lies far below the spectra, and broad peaks make up for it. "
+            "Lower n_components, set sigma_bounds, or leave out bands that point down."
+        )
     return None
+
+
+def _has_sunk(fit: Fit, spectra: Spectra) -> bool:
+    count = fit.curves.n_baseline
+    baselines = fit.projection.coefficients[:, :count] @ fit.curves.basis[:count]
+    values = _values(spectra)[spectra.observed]
+    depth = values.min() - baselines[spectra.observed].min()
+    return bool(count and depth > _DEEPEST * np.ptp(values) + EXACT * abs(values).max())
+
+
+def _values(spectra: Spectra) -> np.ndarray:
+    """Return the spectra without their weights, and with zero where missing."""
+    if spectra.roots is None:
+        return np.asarray(spectra.values)
+    return np.asarray(spectra.values / np.where(spectra.observed, spectra.roots, 1.0))
 
 
 def _skewness(spectra: Spectra) -> float:
     """Return that of the values about their spectrum's mean."""
-    roots = spectra.observed if spectra.roots is None else spectra.roots
-    values = spectra.values / np.where(spectra.observed, roots, 1.0)
+    values = _values(spectra)
     counts = np.maximum(spectra.observed.sum(axis=1, keepdims=True), 1)
     deviations = (values - values.sum(axis=1, keepdims=True) / counts)[spectra.observed]
     if np.ptp(deviations) <= 1e-9 * abs(values).max():

@@ -151,3 +151,8 @@ def test_a_line_that_counts_the_points_is_no_point():
 def test_layouts_that_would_be_misread_are_named(text, message):
     with pytest.raises(ValueError, match=message):
         read_spectra(StringIO(text))
+
+
+def test_one_plain_decimal_point_settles_the_others():
+    text = "nm;a;b\n400;950;0.5\n402;1.350;2\n404;3.185;3\n406;205;4"
+    assert read_spectra(StringIO(text)).data[0, 1] == 1.35

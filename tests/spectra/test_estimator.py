@@ -243,3 +243,9 @@ def test_a_spectrum_with_a_gap_over_a_peak_does_not_lower_its_height():
     peak = np.exp(-((AXIS - 50) ** 2) / 72)
     model = fit(np.array([peak, np.where(AXIS < 100, np.nan, 0)]), 1)
     assert_allclose(model.peaks_["height"], 1, rtol=1e-4)
+
+
+def test_peaks_that_cancel_against_the_baseline_are_named():
+    up, down = (np.exp(-((AXIS - centre) ** 2) / 200) for centre in (70, 130))
+    with pytest.warns(UserWarning, match="baseline lies far below"):
+        fit([up - 0.7 * down], 6, baseline="linear")
