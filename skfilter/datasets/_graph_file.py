@@ -2,6 +2,9 @@
 
 import io
 import re
+import unicodedata
+import warnings
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -174,6 +177,7 @@ def _number_nodes(edges: Edges, first_node: Any) -> tuple[np.ndarray, np.ndarray
     if edges.ends.dtype == object:
         rows: dict[str, int] = {}
         ends = [rows.setdefault(name, len(rows)) for name in edges.ends.ravel()]
+        _warn_of_lookalikes(rows)
         return np.reshape(ends, (-1, 2)), np.array(list(rows), object)
     least, most = edges.ends.min(initial=1), edges.ends.max(initial=0)
     first = first_node if first_node in (0, 1) else int(least)
@@ -190,6 +194,19 @@ def _number_nodes(edges: Edges, first_node: Any) -> tuple[np.ndarray, np.ndarray
         )
     dtype = np.int32 if n < 2**31 - 1 else np.int64
     return (edges.ends - first).astype(dtype), np.arange(first, int(n) + first)
+
+
+def _warn_of_lookalikes(names: Iterable[str]) -> None:
+    seen: dict[str, str] = {}
+    for name in names:
+        plain = unicodedata.normalize("NFKC", name).casefold().rstrip(".")
+        if (other := seen.setdefault(plain, name)) != name:
+            warnings.warn(
+                f"{other!r} and {name!r} are read as two nodes. If they are one, spell "
+                "them alike.",
+                stacklevel=4,
+            )
+            return
 
 
 def _symmetric(

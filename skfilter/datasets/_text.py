@@ -7,6 +7,7 @@ import io
 import math
 import os
 import re
+import unicodedata
 import zlib
 from collections.abc import Iterable
 from contextlib import ExitStack
@@ -38,7 +39,7 @@ def read_lines(source: Source, encoding: str | None = None) -> list[str]:
     if "\0" in text.rstrip("\0"):
         raise ValueError("this is not a text file. Export it as text or CSV")
     if not text.isascii():
-        text = text.translate(_PLAIN)
+        text = unicodedata.normalize("NFC", text.translate(_PLAIN))
     return text.rstrip("\0\x1a").replace("\r\n", "\n").replace("\r", "\n").split("\n")
 
 
@@ -147,5 +148,8 @@ def _decode(content: bytes, encoding: str | None) -> str:
             raise ValueError(f"this is not {encoding} text: {error}") from error
     except LookupError as error:
         raise ValueError(str(error)) from error
+    text = content.decode(errors="replace")
+    if len(text) - len(text.encode("ascii", "ignore")) > 3 * text.count("\ufffd"):
+        return text  # UTF-8 with a stray byte
     # Every legacy code page spells numbers alike; only names can come out wrong.
     return content.decode("cp1252", errors="replace")

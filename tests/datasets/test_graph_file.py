@@ -180,3 +180,10 @@ def test_unfamiliar_titles_still_say_which_column_is_the_weight():
 def test_a_matrix_declared_symmetric_has_no_directions_to_merge(how):
     text = "%%MatrixMarket matrix coordinate real symmetric\n2 2 1\n2 1 4"
     assert read(text, symmetrize=how)[0, 1] == 4
+
+
+def test_a_name_is_one_node_however_its_accent_is_stored():
+    text = "source,target\nRen\xe9,\xc5sa\nRene\u0301,Zo\xeb\n".encode() + b"# \xa7"
+    assert read(text, return_nodes=True)[1].tolist() == ["Ren\xe9", "\xc5sa", "Zo\xeb"]
+    with pytest.warns(UserWarning, match="'Ada' and 'ADA' are read as two"):
+        assert read("source,target\nAda,Bo\nBo,ADA").shape == (3, 3)
