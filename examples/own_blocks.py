@@ -19,13 +19,27 @@ def cardboard(x):
     return 2 * (widths @ depths + depths @ heights + heights @ widths)
 
 
+def cardboard_gradient(x):
+    sides = x.reshape(3, -1)
+    return 2 * (sides.sum(axis=0) - sides).ravel()
+
+
+def volumes(x):
+    return x.reshape(3, -1).prod(axis=0)
+
+
+def volumes_jacobian(x):
+    return np.hstack([np.diag(volumes(x) / side) for side in x.reshape(3, -1)])
+
+
 result = minimize(
     cardboard,
     np.ones(12),
     method=scipy_method("filter-admm"),
+    jac=cardboard_gradient,
     bounds=[(0.1, 10)] * 12,
     constraints=[
-        NonlinearConstraint(lambda x: x.reshape(3, -1).prod(axis=0), VOLUMES, VOLUMES),
+        NonlinearConstraint(volumes, VOLUMES, VOLUMES, volumes_jacobian),
         LinearConstraint(np.arange(12) < 4, ub=SHELF),
     ],
     tol=1e-4,

@@ -7,9 +7,10 @@ from numpy.typing import ArrayLike
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 from sklearn.metrics.cluster import contingency_matrix
-from sklearn.utils.validation import check_array, check_consistent_length, column_or_1d
+from sklearn.utils.validation import check_consistent_length, column_or_1d
 
 from ._base.memory import require_memory
+from ._base.validation import to_floats, warn_if_reordered
 
 __all__ = ["clustering_accuracy", "spectral_angle"]
 
@@ -64,7 +65,8 @@ def spectral_angle(
     Parameters
     ----------
     spectra_true, spectra_pred : array-like of shape (n_spectra, n_bands)
-        In any scale. There may be more found than true ones.
+        In any scale. There may be more found than true ones. A band that is NaN or
+        masked in any spectrum is left out.
     average : bool, default=True
         Whether to return the mean, or an angle for each true spectrum.
     return_matching : bool, default=False
@@ -81,12 +83,15 @@ def spectral_angle(
     >>> spectral_angle([[1, 0], [0, 1]], [[0, 5], [2, 2]], average=False).round(3)
     array([0.785, 0.   ])
     """
-    truth, found = (_directions(spectra) for spectra in (spectra_true, spectra_pred))
+    truth, found = _rows(spectra_true), _rows(spectra_pred)
     if truth.shape[1] != found.shape[1] or len(truth) > len(found):
         raise ValueError(
             f"Cannot match spectra of shape {truth.shape} among {found.shape}. Rows "
             "are spectra, with the same bands, and each true one needs a match."
         )
+    warn_if_reordered(spectra_true, spectra_pred, "the two sets of spectra", [1])
+    is_known = ~np.isnan(np.vstack([truth, found])).any(axis=0)
+    truth, found = _directions(truth[:, is_known]), _directions(found[:, is_known])
     # The arc cosine would lose half the digits of a small angle.
     angles = 2 * np.arctan2(cdist(truth, found), cdist(truth, -found))
     rows, matching = linear_sum_assignment(angles)
@@ -94,9 +99,16 @@ def spectral_angle(
     return (result, matching) if return_matching else result
 
 
-def _directions(spectra: ArrayLike) -> np.ndarray:
-    rows = check_array(np.atleast_2d(np.asarray(spectra)), dtype=float)
+def _rows(spectra: Any) -> np.ndarray:
+    spectra = np.atleast_2d(spectra) if np.ndim(spectra) < 2 else spectra
+    rows = np.asarray(to_floats(spectra), float)
+    if np.isinf(rows).any():
+        raise ValueError("A spectrum holds infinity. Mark missing bands with NaN.")
+    return rows
+
+
+def _directions(rows: np.ndarray) -> np.ndarray:
     if not rows.any(axis=1).all():
-        raise ValueError("A spectrum is zero throughout, and has no direction.")
+        raise ValueError("A spectrum is zero in every known band, so has no direction.")
     rows = rows / abs(rows).max(axis=1, keepdims=True)
     return np.asarray(rows / np.linalg.norm(rows, axis=1, keepdims=True))

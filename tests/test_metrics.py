@@ -1,6 +1,7 @@
 import itertools
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -34,3 +35,11 @@ def test_spectra_are_matched_whatever_their_scale():
     assert list(matching) == [1, 2]
     with pytest.raises(ValueError, match="no direction"):
         spectral_angle([[0, 0]], [[1, 0]])
+
+
+def test_missing_bands_are_left_out_and_reordered_ones_are_named():
+    masked = np.ma.masked_equal([[1, 2, -9999.0, 4]], -9999)
+    assert spectral_angle(masked, [[2, 4, 3, np.nan]]) == pytest.approx(0)
+    frame = pd.DataFrame([[1, 2, 3]])
+    with pytest.warns(UserWarning, match="different orders"):
+        spectral_angle(frame, frame.iloc[:, ::-1])

@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
-from typing import Any
+from typing import Any, ClassVar
 
 from sklearn.base import BaseEstimator
 
@@ -23,6 +23,10 @@ _current = threading.local()
 
 class Estimator(CallbackSupportMixin, BaseEstimator):
     """The base of every estimator."""
+
+    # With routing on, Pipeline.score passes sample_weight=None, and fails unless the
+    # last step has heard of it. Real weights are still refused.
+    __metadata_request__score: ClassVar[dict[str, Any]] = {"sample_weight": None}
 
 
 def listener() -> Listener:

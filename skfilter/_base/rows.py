@@ -10,6 +10,8 @@ from . import nnls
 from .jit import kernel
 from .threads import spread
 
+_SHRINKAGE = 0.1
+
 
 @dataclass(frozen=True)
 class RowQuadratics:
@@ -43,6 +45,12 @@ class RowQuadratics:
         return RowQuadratics(
             self.grams + ridge * identity, self.linear + ridge * centre
         )
+
+    def shrunk(self) -> "RowQuadratics":
+        """Add a ridge, so that a component with little support takes no wild weight."""
+        mean = self.grams.trace(axis1=1, axis2=2)[:, None, None] / self.linear.shape[1]
+        ridge = _SHRINKAGE * mean * np.eye(self.linear.shape[1])
+        return RowQuadratics(self.grams + ridge, self.linear)
 
     def holding_last(self, value: float) -> "RowQuadratics":
         """Return the quadratics in the other components, with the last at `value`."""

@@ -3,7 +3,8 @@
 import functools
 import inspect
 import sys
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -26,6 +27,7 @@ def fit_method(fit: Method) -> Method:
     @fit_context(prefer_skip_nested_validation=True)
     def validated(estimator: Any, *args: Any, **kwargs: Any) -> Any:
         given = signature.bind(estimator, *args, **kwargs).arguments
+        warn_if_reordered(given["X"], given.get("entry_weight"), "X and entry_weight")
         with fit_task(estimator, given["X"], given.get("y")):
             return fit(estimator, *args, **kwargs)
 
@@ -40,6 +42,22 @@ def fit_method(fit: Method) -> Method:
             raise
 
     return cast(Method, atomic)
+
+
+def warn_if_reordered(
+    first: Any, second: Any, names: str, axes: Sequence[int] = (0, 1)
+) -> None:
+    """Warn where two DataFrames have the same labels in different orders."""
+    if not all(hasattr(frame, "iloc") and frame.ndim == 2 for frame in (first, second)):
+        return
+    for axis in axes:
+        own, other = first.axes[axis], second.axes[axis]
+        if not own.equals(other) and set(own) == set(other):
+            warnings.warn(
+                f"The {('rows', 'columns')[axis]} of {names} are in different orders, "
+                "and are matched by position. Align them with reindex_like.",
+                stacklevel=3,
+            )
 
 
 def validate_gappy(

@@ -69,4 +69,6 @@ class OneFactorEstimator(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Esti
     def _held_out_score(self, entries: Entries) -> float:
         basis = self.components_.T.astype(float)
         solvers = RowQuadratics.nonnegative_minimiser, RowQuadratics.minimiser
-        return -entries.held_out_error(basis / (basis.max() or 1), *solvers)
+        return -entries.held_out_error(
+            basis / (basis.max() or 1), *solvers, lambda rows: rows.shrunk().minimiser()
+        )

@@ -189,6 +189,12 @@ class SymmetricNMF(OneFactorEstimator):
             result.objective - ridge * np.vdot(H, H)
         )
         self._record(result, entries.error(0.5))
+        if entries.loss_at_zero and not H.any():
+            warnings.warn(
+                "SymmetricNMF's components are all zero. Lower alpha, or check that X "
+                "holds similarities, mostly nonnegative.",
+                stacklevel=2,
+            )
         factors = self._fold_in(entries, X.dtype)
         self.labels_ = factors.argmax(axis=1)
         return factors

@@ -162,8 +162,12 @@ class ConstrainedNMF(ProximalFactorization):
         H = self._start(X, entry_weight)
         H = H / (H.max() or 1)
         W = entries.quadratics(H.T).nonnegative_minimiser() * entries.unit
-        W, H = self._factorize(entries, with_fixed_norms(given, W, H), W, H)
+        terms = with_fixed_norms(given, W, H)
+        W, H = self._factorize(entries, terms, W, H)
         self.components_, self._terms_on_rows = H.astype(X.dtype), given[0]
+        if len(terms[0]) > len(given[0]):  # transform knows no bound on W's scale
+            problem = Factorization(entries, given)
+            self.reconstruction_err_ = problem.residual_norm(self._best_W(entries), H)
         self.constraint_violation_ = max(
             self._violation(own, factor)
             for own, factor in zip(given, (W, H), strict=True)
@@ -251,11 +255,14 @@ class ConstrainedNMF(ProximalFactorization):
     @borrowed_threads()
     def _weights(self, X: Any, entry_weight: Any) -> np.ndarray:
         X, entries = self._read(X, entry_weight)
-        basis, unit = self._basis()
-        W = self._fold_in(entries, entries.quadratics(basis), self._terms_on_rows)
-        W = Feasible(self._terms_on_rows, W.shape).sweep(W * (entries.unit / unit))
+        W = self._best_W(entries)
         self._violation(self._terms_on_rows, W)
         return W.astype(X.dtype, copy=False)
+
+    def _best_W(self, entries: Entries) -> np.ndarray:
+        basis, unit = self._basis()
+        W = self._fold_in(entries, entries.quadratics(basis), self._terms_on_rows)
+        return Feasible(self._terms_on_rows, W.shape).sweep(W * (entries.unit / unit))
 
     def _violation(self, terms: list[Term], factor: np.ndarray) -> float:
         violation = Feasible(terms, factor.shape).violation(factor)

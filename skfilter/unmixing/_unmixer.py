@@ -12,7 +12,7 @@ from .._base.entries import Entries
 from .._base.norms import unit_rows
 from .._base.parameters import NONNEGATIVE
 from .._base.rows import RowQuadratics
-from .._base.sklearn_private import StrOptions
+from .._base.sklearn_private import StrOptions, output_config
 from .._base.threads import borrowed_threads
 from .._base.validation import check_factor, combine_components, fit_method
 from ..optimize import Fixed, Subset, SumToOne, Term, TotalVariation
@@ -41,6 +41,8 @@ class HyperspectralUnmixer(ProximalFactorization):
         relative to one that suits its noise. Pixel rows have no neighbours, so none.
     background : bool, default=False
         Whether to fit one more spectrum, equally strong in all pixels, such as haze.
+        It starts at the bands' minima, so in a scene with no dark pixel it also takes
+        what the materials share, and the endmembers are only what each adds.
     anchor : float or "auto", default="auto"
         How firmly the endmembers are held to their start; 1 matches the data's own
         pull, and 0 gives the published problem. Least squares widens the endmembers
@@ -49,7 +51,8 @@ class HyperspectralUnmixer(ProximalFactorization):
         without total variation first, and with it from there, firmly anchored.
     sum_to_one : bool, default=False
         Whether `transform` returns each material's share of the pixel, rather than
-        its amount of light. It changes no fit.
+        its amount of light. It changes no fit. A pixel with no data takes its
+        neighbours' shares under total variation, and else equal ones.
     init : "auto" or array-like of shape (n_components, n_bands)
         By default, averages of the purest pixels. See also `fit`.
     rho, tol, max_iter, random_state, verbose
@@ -263,6 +266,11 @@ class HyperspectralUnmixer(ProximalFactorization):
     @borrowed_threads()
     def _abundances(self, X: Any, entry_weight: Any) -> np.ndarray:
         scene = read_scene(self, X, entry_weight, reset=False)
+        if scene.grid and output_config("transform", self)["dense"] != "default":
+            raise ValueError(
+                "A cube's abundances do not fit a DataFrame. Pass pixel rows, or call "
+                "set_output(transform='default')."
+            )
         entries = self._entries(scene.pixels, scene.weights)
         rows = entries.quadratics(self._with_background(entries))
         W = self._fold_in_scene(scene, entries, rows)[:, :-1]

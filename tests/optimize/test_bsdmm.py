@@ -173,3 +173,28 @@ def test_maps_have_their_adjoint_and_norm_and_proxes_contract(term, seed):
 def test_a_bad_term_is_named(term, message):
     with pytest.raises(ValueError, match=message):
         so.sdmm(to_y, Y, [term])
+
+
+def test_a_wide_matrix_takes_bounds_and_values_for_each_of_its_rows():
+    A, b, x = L[:3], np.array([-1.0, 0.5, -2]), cp.Variable(Y.shape)
+    for term, constraint in [
+        (so.Box(upper=b), x @ A.T <= np.tile(b, (3, 1))),
+        (so.Fixed(b), x @ A.T == np.tile(b, (3, 1))),
+    ]:
+        cp.Problem(cp.Minimize(cp.sum_squares(x - Y)), [constraint]).solve()
+        found = so.sdmm(to_y, Y, so.Composed(term, A), tol=1e-9)
+        assert_allclose(found.x, x.value, atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("term", "message"),
+    [
+        (so.Monotone("decreasing"), "increasing=False"),
+        (so.Simplex(axis=None), "axis"),
+        (so.TotalVariation(axis=None), "axis"),
+        (so.Composed(so.Box(upper=np.ones(12)), L), r"shape \(3, 8\)"),
+    ],
+)
+def test_a_term_that_cannot_mean_what_it_says_is_refused(term, message):
+    with pytest.raises(ValueError, match=message):
+        so.sdmm(to_y, Y, [term])

@@ -132,6 +132,9 @@ def test_entry_weight_is_routed_through_a_pipeline_and_a_search(case):
             spoilt, weights = case.X, 1 + weights[:, :1]
         search = GridSearchCV(model, {"rho": [1.0]}, cv=[np.arange(14).reshape(7, 2).T])
         assert search.fit(spoilt, entry_weight=weights).best_score_ > -100
+        alone = make_pipeline(model).fit(spoilt, entry_weight=weights)
+        expected = model.score(spoilt, entry_weight=weights)
+        assert alone.score(spoilt, entry_weight=weights) == pytest.approx(expected)
 
 
 def test_fit_transform_is_fit_then_transform_and_noise_may_be_negative(case):

@@ -61,3 +61,8 @@ def test_a_search_finds_the_number_of_groups(kind):
     assert search.fit(X).best_index_ == 1
     with pytest.raises(ValueError, match="NMFCompletion"):
         kind().fit(np.where(X > 3, np.nan, X))
+
+
+def test_many_small_components_still_score_better_than_predicting_zero():
+    model = ProjectiveNMF(30, random_state=0).fit(DIGITS[:150])
+    assert model.score(DIGITS[150:]) > -np.mean(DIGITS[150:] ** 2)

@@ -143,3 +143,8 @@ def test_the_ridge_fades_on_exact_data_with_uneven_degrees():
     X, is_known = factor @ factor.T, np.triu(rng.random((300, 300)) < 0.25)
     H = SymmetricNMF(4, random_state=0).fit(np.where(is_known, X, np.nan)).components_
     assert np.linalg.norm(H.T @ H - X) < 0.01 * np.linalg.norm(X)
+
+
+def test_negative_similarities_are_named():
+    with pytest.warns(UserWarning, match="all zero"):
+        SymmetricNMF(2).fit(-np.ones((5, 5)))

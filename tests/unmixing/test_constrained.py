@@ -3,6 +3,7 @@ from dataclasses import dataclass
 
 import cvxpy as cp
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
@@ -160,3 +161,15 @@ def test_a_wrapped_strength_can_be_set():
     fit = model([so.Subset(so.L1(), [0], axis=1)])
     fit.set_params(constraints_W__subset__term__strength=3)
     assert fit.constraints_W == [so.Subset(so.L1(3), [0], axis=1)]
+
+
+def test_the_error_is_that_of_the_weights_returned():
+    fit = model(on_H=[so.L1(0.1)])
+    residual = X - fit.inverse_transform(fit.fit_transform(X))
+    assert fit.reconstruction_err_ == pytest.approx(np.linalg.norm(residual))
+
+
+def test_weights_labelled_in_another_order_are_named():
+    frame = pd.DataFrame(X)
+    with pytest.warns(UserWarning, match="columns of X and entry_weight"):
+        model().fit(frame, entry_weight=(frame > 0).iloc[:, ::-1])

@@ -111,3 +111,8 @@ def test_a_border_of_fill_values_does_not_mislead_the_start():
     cube = np.pad(scene.data, [(4, 0), (0, 0), (0, 0)], constant_values=-9999)
     model = HyperspectralUnmixer(3, total_variation=0, random_state=0).fit(cube)
     assert spectral_angle(scene.endmembers, model.start_components_) < 0.1
+
+
+def test_a_cube_cannot_become_a_data_frame():
+    with pytest.raises(ValueError, match="Pass pixel rows"):
+        model().set_output(transform="pandas").fit_transform(CUBE)

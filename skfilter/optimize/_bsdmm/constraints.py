@@ -57,6 +57,7 @@ class SumToOne(Term):
     """Each line along `axis` sums to one."""
 
     axis: int = -1
+    _may_flatten = False
 
     def prox(self, v: np.ndarray, step: float) -> np.ndarray:
         return np.asarray(v - v.mean(self.axis, keepdims=True) + 1 / v.shape[self.axis])
@@ -67,6 +68,7 @@ class Simplex(Term):
     """Each line along `axis` is nonnegative and sums to one."""
 
     axis: int = -1
+    _may_flatten = False
 
     def prox(self, v: np.ndarray, step: float) -> np.ndarray:
         lines = np.moveaxis(v - v.max(self.axis, keepdims=True), self.axis, -1)
@@ -97,6 +99,7 @@ class Flat(Term):
     """Each line along `axis` is constant."""
 
     axis: int = -1
+    _may_flatten = False
 
     def prox(self, v: np.ndarray, step: float) -> np.ndarray:
         return np.repeat(
@@ -110,12 +113,18 @@ class Monotone(Term):
 
     increasing: bool = True
     axis: int = -1
+    _may_flatten = False
 
     def prox(self, v: np.ndarray, step: float) -> np.ndarray:
         def fit(line: np.ndarray) -> np.ndarray:
             return np.asarray(isotonic_regression(line, increasing=self.increasing).x)
 
         return np.apply_along_axis(fit, self.axis, v)
+
+    def operator(self, shape: tuple[int, ...]) -> LinearMap:
+        if self.increasing not in (True, False):
+            raise ValueError(f"{self!r} needs increasing=True or increasing=False.")
+        return super().operator(shape)
 
 
 def _broadcast(term: Term, values: Any, shape: tuple[int, ...]) -> np.ndarray:

@@ -122,7 +122,7 @@ def bsdmm(
 def sdmm(
     prox: Prox,
     x0: Any,
-    terms: Sequence[Term],
+    terms: Term | Sequence[Term],
     *,
     step: float = 1.0,
     objective: Callable[[np.ndarray], float] | None = None,
@@ -146,6 +146,7 @@ def sdmm(
     >>> sdmm(prox, y, [TotalVariation(0.5), Box(upper=2)]).x.round(3)
     array([0.25, 0.25, 2.  , 2.  ])
     """
+    terms = [terms] if isinstance(terms, Term) else terms
     f = None if objective is None else lambda xs: objective(xs[0])
     settings = {
         "beta": len(terms) or 1,

@@ -68,6 +68,7 @@ class TotalVariation(L1):
 
     axis: int = -1
     grid: tuple[int, ...] | None = None
+    _may_flatten = False
 
     def operator(self, shape: tuple[int, ...]) -> LinearMap:
         super().operator(shape)
@@ -84,6 +85,7 @@ class Smooth(_Penalty):
     axis: int = -1
     grid: tuple[int, ...] | None = None
     order: int = 1
+    _may_flatten = False
 
     def prox(self, v: np.ndarray, step: float) -> np.ndarray:
         differences = Differences(self.axis, self.grid, self.order, v.shape)

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields, is_dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -26,6 +26,8 @@ class Term(ABC):
     True
     """
 
+    _may_flatten: ClassVar[bool] = True  # whether axis=None means the whole array
+
     @abstractmethod
     def prox(self, v: np.ndarray, step: float) -> np.ndarray:
         """Return the minimiser of ``step * g(z) + |z - v|^2 / 2``; leave v alone."""
@@ -41,8 +43,10 @@ class Term(ABC):
 
     def operator(self, shape: tuple[int, ...]) -> LinearMap:
         """Return L for an x of this shape."""
-        axis = getattr(self, "axis", None)
-        if axis is not None and not -len(shape) <= axis < len(shape):
+        axis = getattr(self, "axis", 0)
+        if axis is None and self._may_flatten:
+            return Identity()
+        if axis not in range(-len(shape), len(shape)) and hasattr(self, "axis"):
             raise ValueError(f"{self!r} has an axis that shape {shape} lacks.")
         return Identity()
 
@@ -56,15 +60,16 @@ class Term(ABC):
 @dataclass(frozen=True, eq=False)
 class _Wrapper(Term):
     term: Term
+    _may_flatten = False
 
     @property
     def is_hard(self) -> bool:
         return self.term.is_hard
 
-    def operator(self, shape: tuple[int, ...]) -> LinearMap:
+    def _check_term(self, shape: tuple[int, ...]) -> None:
+        """Check the inner term on the shape that it is given."""
         if not isinstance(self.term.operator(shape), Identity):
             raise ValueError(f"{self.term!r} has a map of its own, and takes no other.")
-        return super().operator(shape)
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +90,10 @@ class Composed(_Wrapper):
 
     def operator(self, shape: tuple[int, ...]) -> LinearMap:
         super().operator(shape)
-        return Matrix(self.matrix, self.axis, shape)
+        found, image = Matrix(self.matrix, self.axis, shape), list(shape)
+        image[self.axis] = found.matrix.shape[0]
+        self._check_term(tuple(image))
+        return found
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,13 +112,12 @@ class Subset(_Wrapper):
         return self.term.value(z[self._part(z.ndim)])
 
     def operator(self, shape: tuple[int, ...]) -> LinearMap:
-        found = Term.operator(self, shape)
+        found = super().operator(shape)
         try:
             part = np.broadcast_to(0, shape)[self._part(len(shape))]
         except IndexError as error:
             raise ValueError(f"{self!r} does not fit shape {shape}: {error}") from error
-        if not isinstance(self.term.operator(part.shape), Identity):
-            raise ValueError(f"{self.term!r} has a map of its own, and takes no other.")
+        self._check_term(part.shape)
         return found
 
     def _part(self, ndim: int) -> tuple[Any, ...]:

@@ -128,8 +128,10 @@ def _solve(
     constraint_tol = tol if constraint_tol is None else constraint_tol
     maxiter = int(min(maxiter, 1e18)) if isinstance(maxiter, float) else maxiter
     check_settings(rho, tol, None, maxiter=maxiter)
-    if not constraint_tol >= 0 or hessian not in KINDS:
-        raise ValueError(f"constraint_tol must be >= 0, and hessian one of {KINDS}.")
+    if not constraint_tol >= 0:
+        raise ValueError(f"constraint_tol must be >= 0, got {constraint_tol!r}.")
+    if hessian not in KINDS:
+        raise ValueError(f"hessian must be one of {KINDS}, got {hessian!r}.")
     x0 = np.array(x0, float, ndmin=1)
     if x0.ndim != 1 or not (x0.size and np.isfinite(x0).all()):
         raise ValueError("x0 must be a 1-D array of finite numbers.")

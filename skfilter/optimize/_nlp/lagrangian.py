@@ -5,11 +5,13 @@ constants are those of its Table 5.1.
 """
 
 from collections.abc import Iterator
+from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._base.threads import borrowed_threads
 from .._result import Outcome
 from .curvature import Curvature, dense
 from .models import Model, is_small, violation_decrease
@@ -131,7 +133,9 @@ class AugmentedLagrangian:
         share = (
             1e-12 if model.is_formed else np.clip(min(error, self.mu) ** 0.5, 1e-4, 0.1)
         )
-        step = projected_cg(model, cauchy, region, share * error)
+        # BLAS's threads only slow the factoring of so small a matrix.
+        with borrowed_threads() if model.is_formed else nullcontext():
+            step = projected_cg(model, cauchy, region, share * error)
         gains = (
             model.decrease(s, self.variant.has_line_search) for s in (step, cauchy)
         )
