@@ -33,11 +33,12 @@ def against_scs(A, repeats):
     Z = cvxpy.Variable(C.shape, PSD=True)
     objective = cvxpy.Minimize(cvxpy.sum(cvxpy.multiply(C, Z)))
     problem = cvxpy.Problem(objective, [cvxpy.diag(Z) == 1])
-    value = problem.solve(solver="SCS", eps=1e-4)
-    theirs = problem.solver_stats.solve_time
-    print(
-        f"SCS, once: {-value:.3f} in {theirs:.0f} s, {theirs / ours:.0f} times longer"
-    )
+    runs = []
+    for _ in range(repeats):
+        value = problem.solve(solver="SCS", eps=1e-4, warm_start=False)
+        runs.append(problem.solver_stats.solve_time)
+    theirs = np.median(runs)
+    print(f"SCS: {-value:.3f} in {theirs:.0f} s, {theirs / ours:.0f} times longer")
 
 
 if __name__ == "__main__":

@@ -36,7 +36,7 @@ def default_tol(A: SparsePlusLowRank, solver: str) -> float:
 
     On a huge graph the rank limits the bound, and more iterations would not pay.
     """
-    wanted = 5e-5 * max(1, A.sparse.nnz / 1e6) if solver == "low_rank" else math.inf
+    wanted = 5e-5 * max(1, A.sparse.nnz / 5e5) if solver == "low_rank" else math.inf
     return min(wanted, 1e-3)
 
 
