@@ -26,7 +26,7 @@ MOST_TERMS, MOST_ITERATIONS = 60, 500
 
 
 def run(name):
-    """Return each method's objective, violation, termination, iterations, restarts."""
+    """Return each method's objective, violation, termination, iterations, rescue."""
     with warnings.catch_warnings(action="ignore"), contextlib.suppress(ValueError):
         problem, rows = Problem(name), []
         terms = ("elftype", "objgrps", "congrps")
@@ -71,7 +71,7 @@ def main():
         for i, cost in zip(trio, costs.T, strict=True):
             print(
                 f"{METHODS[i]}: {(~has_ended[:, i]).sum()} failures, "
-                f"{table[:, i, 4].sum():.0f} saved by a restart, "
+                f"{table[:, i, 4].sum():.0f} successes after a dead end, "
                 f"{is_solved[:, i].sum()} solved; on the {shared.sum()} that all three "
                 f"end, {np.exp(np.log(cost[shared]).mean()):.1f} steps (geometric mean)"
             )

@@ -23,6 +23,17 @@ def _blas() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
 
 
+def _limit() -> int:
+    """Return the user's limit. A BLAS built with no threads, as SCS's is, sets none."""
+    libraries = _blas().lib_controllers
+    limits = [
+        library.num_threads
+        for library in libraries
+        if getattr(library, "threading_layer", None) not in ("disabled", "sequential")
+    ]
+    return int(min(limits, default=1 if libraries else os.cpu_count() or 1))
+
+
 class _Workers:
     """The threads of this process, borrowed from BLAS while any fit is running."""
 
@@ -52,8 +63,7 @@ def borrowed_threads() -> Iterator[None]:
         return
     with _workers.lock:
         if not _workers.borrowers:
-            limits = [library.num_threads for library in _blas().lib_controllers]
-            _workers.count = min(limits, default=os.cpu_count() or 1)
+            _workers.count = _limit()
             _workers.limiter = _blas().limit(limits=1)
         _workers.borrowers.add(caller)
     try:

@@ -8,6 +8,7 @@ from scipy import sparse
 from .._base.entries import Entries, sampled
 
 _TILE = 256
+_FEW = 0.2  # the share observed below which sparse products are the faster
 _ROUNDING = 1e-5  # of the largest entry; enough for float32
 
 
@@ -19,6 +20,8 @@ def mirrored_entries(X: Any, entry_weight: Any, only_stored: bool) -> Entries:
             "of features, pass a kernel such as rbf_kernel(X), or use FilterNMF."
         )
     if entry_weight is None:
+        if not sparse.issparse(X) and len(X) > _TILE and _is_mostly_missing(X):
+            X, only_stored = _observed_part(X), True
         return Entries(_mirrored(X, only_stored), None, only_stored)
     given = Entries(X, entry_weight, only_stored)
     X, weights = given.X, given.weights
@@ -32,6 +35,23 @@ def mirrored_entries(X: Any, entry_weight: Any, only_stored: bool) -> Entries:
         X, weights = np.where(is_observed, X, np.nan), np.where(is_observed, weights, 0)
         weights = (weights + weights.T) / (1 + (is_observed & is_observed.T))
     return Entries(_mirrored(X, only_stored=True), weights, only_stored=True)
+
+
+def _is_mostly_missing(X: np.ndarray) -> bool:
+    n_missing = sum(np.count_nonzero(np.isnan(rows)) for rows in _bands(X))
+    return bool(X.size - n_missing < _FEW * X.size)
+
+
+def _observed_part(X: np.ndarray) -> sparse.csr_array:
+    parts = []
+    for rows in _bands(X):
+        places = np.nonzero(~np.isnan(rows))
+        parts.append(sparse.csr_array((rows[places], places), rows.shape))
+    return sparse.csr_array(sparse.vstack(parts, "csr"))
+
+
+def _bands(X: np.ndarray) -> list[np.ndarray]:
+    return [X[top : top + _TILE] for top in range(0, len(X), _TILE)]
 
 
 def _mirrored(X: Any, only_stored: bool) -> Any:

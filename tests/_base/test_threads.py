@@ -1,5 +1,6 @@
 import multiprocessing
 from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from numpy.testing import assert_allclose
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from skfilter import FilterNMF
+from skfilter._base import threads
 from skfilter._base.threads import borrowed_threads, spread
 from skfilter.datasets import make_low_rank
 
@@ -48,3 +50,13 @@ def test_a_forked_child_can_fit():
     with multiprocessing.get_context("fork").Pool(1) as pool:
         fitted = pool.apply_async(FilterNMF(6, random_state=0).fit, [X]).get(timeout=60)
     assert_allclose(fitted.components_, expected, atol=1e-7)
+
+
+def test_another_package_s_blas_with_no_threads_sets_no_limit(monkeypatch):
+    libraries = [
+        SimpleNamespace(num_threads=1, threading_layer="disabled"),
+        SimpleNamespace(num_threads=6, threading_layer="pthreads"),
+    ]
+    controller = SimpleNamespace(lib_controllers=libraries)
+    monkeypatch.setattr(threads, "_blas", lambda: controller)
+    assert threads._limit() == 6

@@ -148,3 +148,12 @@ def test_the_ridge_fades_on_exact_data_with_uneven_degrees():
 def test_negative_similarities_are_named():
     with pytest.warns(UserWarning, match="all zero"):
         SymmetricNMF(2).fit(-np.ones((5, 5)))
+
+
+def test_observed_zeros_count_where_few_entries_are_observed():
+    rng = np.random.default_rng(0)
+    factor = np.eye(3)[rng.integers(3, size=300)] * (1 + rng.random((300, 1)))
+    C, seen = factor @ factor.T, np.triu(rng.random((300, 300)) < 0.15)
+    model = SymmetricNMF(3, unstored="zero", random_state=0)
+    H = model.fit(np.where(seen, C, np.nan)).components_
+    assert np.linalg.norm(H.T @ H - C) < 0.01 * np.linalg.norm(C)
