@@ -1,7 +1,12 @@
 """scikit-learn estimators for nonconvex problems, on ADMM engines."""
 
-from .graph import ImageSegmenter, SDPCommunityDetection, SDPMaxCut
-from .nmf import FilterNMF, NMFCompletion
+import sys as _sys
+
+from . import _base, optimize
+from .completion import NMFCompletion
+from .graph import SDPCommunityDetection, SDPMaxCut
+from .image import ImageSegmenter
+from .nmf import FilterNMF
 from .spectra import GaussianSpectraNMF
 from .subspace import LRSCClustering
 from .symmetric import NonnegativePCA, ProjectiveNMF, SymmetricNMF
@@ -23,3 +28,5 @@ __all__ = [
     "SDPMaxCut",
     "SymmetricNMF",
 ]
+
+_base.publish(_sys.modules[__name__], optimize)

@@ -7,10 +7,9 @@ from numpy.typing import ArrayLike
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 from sklearn.metrics.cluster import contingency_matrix
-from sklearn.utils.validation import check_consistent_length, column_or_1d
+from sklearn.utils.validation import check_array, check_consistent_length, column_or_1d
 
-from ._base.memory import require_memory
-from ._base.validation import to_floats, warn_if_reordered
+from ._numerics import require_memory, warn_if_reordered
 
 __all__ = ["clustering_accuracy", "spectral_angle"]
 
@@ -101,7 +100,9 @@ def spectral_angle(
 
 def _rows(spectra: Any) -> np.ndarray:
     spectra = np.atleast_2d(spectra) if np.ndim(spectra) < 2 else spectra
-    rows = np.asarray(to_floats(spectra), float)
+    if np.ma.isMaskedArray(spectra):
+        spectra = np.ma.filled(spectra.astype(float), np.nan)
+    rows: np.ndarray = check_array(spectra, dtype=float, ensure_all_finite=False)
     if np.isinf(rows).any():
         raise ValueError("A spectrum holds infinity. Mark missing bands with NaN.")
     return rows

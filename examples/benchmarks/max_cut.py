@@ -6,8 +6,8 @@ from dwave.samplers import SimulatedAnnealingSampler
 from scipy import sparse
 
 from skfilter import SDPMaxCut
+from skfilter._numerics.operator import Hollow, SparsePlusLowRank
 from skfilter.graph import _anneal
-from skfilter.optimize._sdp.operator import Hollow, SparsePlusLowRank
 
 
 def dwave(A, seconds, seed):

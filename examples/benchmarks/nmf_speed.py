@@ -13,7 +13,7 @@ from sklearn.exceptions import ConvergenceWarning
 from threadpoolctl import threadpool_limits
 
 from skfilter import FilterNMF
-from skfilter.nmf._storage import DenseData, SparseData
+from skfilter._factorization.storage import DenseData, SparseData
 
 
 def quietly(model, X, **start):

@@ -10,7 +10,7 @@ from sklearn.cluster import KMeans
 from sklearn.datasets import load_sample_image
 
 from skfilter import ImageSegmenter
-from skfilter.graph import _marked, _picture, _pixel_graph, _pixel_problem, _segmenter
+from skfilter.image import _marked, _picture, _pixel_graph, _pixel_problem, _segmenter
 
 
 def iou(labels, mask):

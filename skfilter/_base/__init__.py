@@ -1,1 +1,20 @@
 """What the estimators share."""
+
+from .callbacks import Estimator, unreported
+from .entries import N_FOLDS, Entries, feature_folds, sampled
+from .parameters import COUNT, ENGINE, NONNEGATIVE, POSITIVE
+from .progress import in_units, progress_bar, record_run, warn_unconverged
+from .sklearn_private import Interval, StrOptions, output_config
+from .stored import publish
+from .validation import (
+    FLOATS,
+    canonical,
+    check_entry_weight,
+    check_factor,
+    combine_components,
+    fit_method,
+    is_dask,
+    to_floats,
+    validate_complete,
+    validate_gappy,
+)

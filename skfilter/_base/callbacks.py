@@ -7,6 +7,8 @@ from typing import Any, ClassVar
 
 from sklearn.base import BaseEstimator
 
+from .stored import migrated, stamped
+
 try:
     from sklearn.callback import CallbackSupportMixin
 except ImportError:
@@ -27,6 +29,12 @@ class Estimator(CallbackSupportMixin, BaseEstimator):
     # With routing on, Pipeline.score passes sample_weight=None, and fails unless the
     # last step has heard of it. Real weights are still refused.
     __metadata_request__score: ClassVar[dict[str, Any]] = {"sample_weight": None}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return stamped(super().__getstate__())
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(migrated(type(self), state))
 
 
 def listener() -> Listener:

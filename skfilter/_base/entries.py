@@ -7,11 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 from scipy import sparse
 
-from .jit import kernel
-from .memory import require_memory
-from .norms import frobenius_norm
-from .rows import RowQuadratics
-from .threads import spread
+from .._numerics import RowQuadratics, frobenius_norm, kernel, require_memory, spread
 from .validation import check_entry_weight
 
 T = TypeVar("T")

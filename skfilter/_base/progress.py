@@ -1,6 +1,5 @@
 """Tells the user how a fit is going, and how it ended."""
 
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
+from .._numerics import warn
 from ..optimize import Iteration, Outcome, Result
 from .callbacks import Snapshot, listener
 
@@ -77,9 +77,8 @@ def warn_unconverged(
     if outcome not in (Outcome.ITERATION_LIMIT, Outcome.STALLED):
         remedy = "Raise rho, or use the default solver."
     remedy = remedy or "Raise max_iter or tol."
-    warnings.warn(
+    warn(
         f"{name} stopped after {n_iter} iterations because {outcome.value}, with a "
         f"residual of {residual:.2g} against tol={tol:.2g}. {remedy}",
         ConvergenceWarning,
-        stacklevel=2,
     )

@@ -3,16 +3,15 @@
 import functools
 import inspect
 import sys
-import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numpy as np
 from scipy import sparse
 from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
+from .._numerics import require_memory, warn_if_reordered
 from .callbacks import fit_task
-from .memory import require_memory
 from .sklearn_private import fit_context
 
 Method = TypeVar("Method", bound=Callable[..., Any])
@@ -42,22 +41,6 @@ def fit_method(fit: Method) -> Method:
             raise
 
     return cast(Method, atomic)
-
-
-def warn_if_reordered(
-    first: Any, second: Any, names: str, axes: Sequence[int] = (0, 1)
-) -> None:
-    """Warn where two DataFrames have the same labels in different orders."""
-    if not all(hasattr(frame, "iloc") and frame.ndim == 2 for frame in (first, second)):
-        return
-    for axis in axes:
-        own, other = first.axes[axis], second.axes[axis]
-        if not own.equals(other) and set(own) == set(other):
-            warnings.warn(
-                f"The {('rows', 'columns')[axis]} of {names} are in different orders, "
-                "and are matched by position. Align them with reindex_like.",
-                stacklevel=3,
-            )
 
 
 def validate_gappy(

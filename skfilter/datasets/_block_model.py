@@ -9,8 +9,11 @@ import numpy as np
 from scipy import sparse
 from sklearn.utils import check_random_state, check_scalar
 
-from .._base.memory import require_memory
-from .._base.randomness import generator
+from .._numerics import (
+    GeneratorLike,
+    generator,
+    require_memory,
+)
 from ._planted import check_sizes
 
 
@@ -20,7 +23,7 @@ def make_block_model(
     q: float = 0.02,
     *,
     shuffle: bool = True,
-    random_state: Any = None,
+    random_state: GeneratorLike = None,
 ) -> tuple[sparse.csr_array, np.ndarray]:
     """Generate a stochastic block model, in time that follows its edges.
 

@@ -1,13 +1,12 @@
 """Renders synthetic matte faces under varied light."""
 
 from numbers import Real
-from typing import Any
 
 import numpy as np
 from scipy import ndimage
 from sklearn.utils import Bunch, check_random_state, check_scalar
 
-from .._base.memory import require_memory
+from .._numerics import RandomStateLike, require_memory
 from ._planted import check_sizes
 
 # Features of a face that runs from -1 to 1: x, y, width, height, relief and darkening.
@@ -28,7 +27,7 @@ def make_lambertian_faces(
     *,
     shape: tuple[int, int] = (48, 42),
     noise: float = 0.01,
-    random_state: Any = None,
+    random_state: RandomStateLike = None,
 ) -> Bunch:
     """Render made-up faces, each under distant lights from many directions.
 

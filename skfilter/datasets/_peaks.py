@@ -1,12 +1,11 @@
 """Spectra with known peaks."""
 
 from numbers import Real
-from typing import Any
 
 import numpy as np
 from sklearn.utils import Bunch, check_random_state, check_scalar
 
-from .._base.memory import require_memory
+from .._numerics import RandomStateLike, require_memory
 from ._planted import check_sizes
 
 
@@ -18,7 +17,7 @@ def make_spectra(
     width: float = 0.35,
     noise: float = 0.01,
     missing: float = 0.0,
-    random_state: Any = None,
+    random_state: RandomStateLike = None,
 ) -> Bunch:
     """Generate spectra that share Gaussian peaks, each with heights of its own.
 

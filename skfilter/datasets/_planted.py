@@ -1,13 +1,12 @@
 """Matrices with a known nonnegative low-rank structure."""
 
 from numbers import Integral, Real
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 from sklearn.utils import Bunch, check_random_state, check_scalar
 
-from .._base.memory import require_memory
+from .._numerics import RandomStateLike, require_memory
 
 
 def make_low_rank(
@@ -17,7 +16,7 @@ def make_low_rank(
     *,
     noise: float = 0.0,
     missing: float = 0.0,
-    random_state: Any = None,
+    random_state: RandomStateLike = None,
 ) -> Bunch:
     """Generate ``W @ H`` from uniform factors, with noise and gaps.
 
@@ -65,7 +64,7 @@ def make_ratings(
     *,
     n_components: int = 5,
     noise: float = 0.7,
-    random_state: Any = None,
+    random_state: RandomStateLike = None,
 ) -> sparse.csr_array:
     """Generate whole-number ratings from 1 to 5, with very uneven rows and columns.
 

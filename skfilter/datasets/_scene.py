@@ -1,14 +1,13 @@
 """Hyperspectral scenes with known materials."""
 
 from numbers import Real
-from typing import Any
 
 import numpy as np
 from scipy.ndimage import gaussian_filter
 from scipy.special import softmax
 from sklearn.utils import Bunch, check_random_state, check_scalar
 
-from .._base.memory import require_memory
+from .._numerics import RandomStateLike, require_memory
 from ._planted import check_sizes
 
 
@@ -19,7 +18,7 @@ def make_scene(
     *,
     purity: float = 1.0,
     noise: float = 0.03,
-    random_state: Any = None,
+    random_state: RandomStateLike = None,
 ) -> Bunch:
     """Generate a cube in which patches of materials blend into each other.
 

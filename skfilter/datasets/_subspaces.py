@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from sklearn.utils import check_random_state, check_scalar
 
-from .._base.memory import require_memory
+from .._numerics import RandomStateLike, require_memory
 
 
 def make_subspaces(
@@ -17,7 +17,7 @@ def make_subspaces(
     n_features: int = 30,
     noise: float = 0.1,
     corruption: float = 0.0,
-    random_state: Any = None,
+    random_state: RandomStateLike = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Generate standard normal samples in random subspaces, with noise and errors.
 
@@ -72,7 +72,7 @@ def make_subspaces(
 
 
 def make_subspace_benchmark(
-    problem: int, *, corruption: float = 0.05, random_state: Any = None
+    problem: int, *, corruption: float = 0.05, random_state: RandomStateLike = None
 ) -> tuple[np.ndarray, np.ndarray]:
     """Generate one of the two standard synthetic problems of LRSC-ADMM.
 

@@ -1,7 +1,8 @@
-"""Cuts, communities and image segments, from semidefinite relaxations."""
+"""Cuts and communities, and the labelling problem that image segments share."""
 
 from ._communities import SDPCommunityDetection
+from ._distances import GroupSums, squared_distances
+from ._estimator import ENGINE_CONSTRAINTS, RelaxationEstimator
+from ._labelling import Labelling, by_size, indicator, merged
 from ._max_cut import SDPMaxCut
-from ._segmenter import ImageSegmenter
-
-__all__ = ["ImageSegmenter", "SDPCommunityDetection", "SDPMaxCut"]
+from ._partition import Partition, Partitioner

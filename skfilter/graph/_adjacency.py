@@ -12,7 +12,7 @@ from sklearn.utils.validation import (
     validate_data,
 )
 
-from .._base.validation import FLOATS, canonical
+from .._base import FLOATS, canonical
 
 
 def read_adjacency(

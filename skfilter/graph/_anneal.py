@@ -6,9 +6,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from .._base.threads import spread
+from .._numerics import Hollow, spread
 from ..optimize import SparsePlusLowRank
-from ..optimize._sdp.operator import Hollow
 from ._kernels import sweep_signs
 
 # Temperatures, in units of a row's length, between which a spin glass freezes.

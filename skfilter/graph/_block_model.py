@@ -11,8 +11,8 @@ import numpy as np
 from scipy import sparse
 from scipy.special import rel_entr
 
+from .._numerics import Hollow
 from ..optimize import SparsePlusLowRank
-from ..optimize._sdp.operator import Hollow
 from ._labelling import Labelling, indicator
 
 

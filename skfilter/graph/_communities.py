@@ -1,20 +1,30 @@
 """Communities in a graph."""
 
-import warnings
 from typing import Any, ClassVar, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 from sklearn.base import ClusterMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_non_negative
 
-from .._base.entries import N_FOLDS, feature_folds
-from .._base.parameters import COUNT, NONNEGATIVE, POSITIVE
-from .._base.progress import progress_bar
-from .._base.sklearn_private import StrOptions
-from .._base.threads import borrowed_threads
-from .._base.validation import fit_method
+from .._base import (
+    COUNT,
+    N_FOLDS,
+    NONNEGATIVE,
+    POSITIVE,
+    StrOptions,
+    feature_folds,
+    fit_method,
+    progress_bar,
+)
+from .._numerics import (
+    MatrixLike,
+    RandomStateLike,
+    borrowed_threads,
+    warn,
+)
 from ..optimize import SparsePlusLowRank
 from . import _block_model
 from ._adjacency import read_adjacency, read_links
@@ -111,7 +121,7 @@ class SDPCommunityDetection(ClusterMixin, RelaxationEstimator):
         rho: float | None = None,
         tol: float = 1e-3,
         max_iter: int = 3000,
-        random_state: Any = None,
+        random_state: RandomStateLike = None,
         verbose: int = 0,
     ) -> None:
         self.n_clusters = n_clusters
@@ -128,7 +138,7 @@ class SDPCommunityDetection(ClusterMixin, RelaxationEstimator):
 
     @fit_method
     @borrowed_threads()
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: MatrixLike, y: ArrayLike | None = None) -> Self:
         """Label the nodes of an adjacency matrix or a NetworkX graph.
 
         Weights must be nonnegative. Self-loops are ignored, and duplicate edges add up.
@@ -172,22 +182,21 @@ class SDPCommunityDetection(ClusterMixin, RelaxationEstimator):
         )
         self._charges = charges / total**0.5 if self._is_corrected else charges * unit
         if self.n_clusters_ < self.n_clusters:
-            warnings.warn(
+            warn(
                 f"{self.n_clusters} communities were sought, and {self.n_clusters_} "
                 "found. Lower n_clusters, or raise resolution.",
                 ConvergenceWarning,
-                stacklevel=2,
             )
         return self
 
-    def predict(self, X: Any) -> np.ndarray:
+    def predict(self, X: MatrixLike) -> np.ndarray:
         """Return the likeliest community of each new node; 0 if it has no edge.
 
         X has a row for each new node, with its weights to the fitted nodes.
         """
         return self._place(self._links(X))
 
-    def score(self, X: Any, y: Any = None) -> float:
+    def score(self, X: MatrixLike, y: ArrayLike | None = None) -> float:
         """Return the modularity of held-out edges, from new nodes to fitted ones.
 
         Each new node is placed by four fifths of the fitted nodes and judged by its

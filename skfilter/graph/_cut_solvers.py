@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base.memory import require_memory
+from .._numerics import Hollow, require_memory, ritz_range
 from ..optimize import (
     Iteration,
     Result,
@@ -16,8 +16,6 @@ from ..optimize import (
     matrix_admm,
     vector_admm,
 )
-from ..optimize._sdp.lanczos import ritz_range
-from ..optimize._sdp.operator import Hollow
 
 SOLVERS = {"low_rank", "vector", "matrix_rank_one", "matrix", "douglas_rachford"}
 _ENOUGH_RANK = 32

@@ -5,12 +5,9 @@ from typing import Any
 import numpy as np
 from sklearn.utils import check_random_state
 
-from .._base.callbacks import Estimator
-from .._base.parameters import COUNT, ENGINE, POSITIVE
-from .._base.progress import record_run
-from .._base.randomness import generator
-from ..optimize import Result
-from ..optimize._monitor import History
+from .._base import COUNT, ENGINE, POSITIVE, Estimator, record_run
+from .._numerics import generator
+from ..optimize import History, Result
 
 ENGINE_CONSTRAINTS: dict[str, Any] = ENGINE | {
     "n_components": [COUNT, None],

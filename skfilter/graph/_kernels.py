@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._base.jit import kernel
+from .._numerics import kernel
 
 Triple = tuple[np.ndarray, np.ndarray, np.ndarray]
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ..optimize._sdp.operator import Hollow
+from .._numerics import Hollow
 from ._kernels import sweep_labels
 
 

@@ -3,17 +3,19 @@
 from typing import Any, ClassVar, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.base import ClusterMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._base.parameters import COUNT, NONNEGATIVE
-from .._base.progress import progress_bar
-from .._base.sklearn_private import StrOptions
-from .._base.threads import borrowed_threads
-from .._base.validation import FLOATS, fit_method
+from .._base import COUNT, FLOATS, NONNEGATIVE, StrOptions, fit_method, progress_bar
+from .._numerics import (
+    Hollow,
+    MatrixLike,
+    RandomStateLike,
+    borrowed_threads,
+    onto_spheres,
+)
 from ..optimize import SparsePlusLowRank, dual_bound, round_hyperplanes
-from ..optimize._sdp.operator import Hollow
-from ..optimize._sdp.sets import onto_spheres
 from . import _anneal, _cut_solvers
 from ._adjacency import read_adjacency, read_links
 from ._distances import GroupSums, squared_distances
@@ -112,7 +114,7 @@ class SDPMaxCut(ClusterMixin, RelaxationEstimator):
         rho: float | None = None,
         tol: float | None = None,
         max_iter: int = 3000,
-        random_state: Any = None,
+        random_state: RandomStateLike = None,
         verbose: int = 0,
     ) -> None:
         self.n_components = n_components
@@ -129,9 +131,9 @@ class SDPMaxCut(ClusterMixin, RelaxationEstimator):
 
     @fit_method
     @borrowed_threads()
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: MatrixLike, y: ArrayLike | None = None) -> Self:
         """Cut the graph. Self-loops are ignored, and duplicate edges add up."""
-        self._groups: GroupSums | None = None
+        self._groups: dict[str, np.ndarray] | None = None
         if self.affinity == "precomputed":
             A = read_adjacency(self, X)
             unit = _largest(A.data)
@@ -151,10 +153,10 @@ class SDPMaxCut(ClusterMixin, RelaxationEstimator):
         rounded = self._cut(weights, unit, X.dtype)
         self.cut_value_ = _cut_value(weights, self.labels_) * unit
         self.rounded_cut_value_ = _cut_value(weights, rounded) * unit
-        self._groups = GroupSums.of(rows, self.labels_, 2)
+        self._groups = vars(GroupSums.of(rows, self.labels_, 2))
         return self
 
-    def predict(self, X: Any) -> np.ndarray:
+    def predict(self, X: MatrixLike) -> np.ndarray:
         """Put each new node on the side that cuts more of its edges to fitted nodes.
 
         X has a row for each new node: its weights to the fitted nodes, or its features.
@@ -163,7 +165,7 @@ class SDPMaxCut(ClusterMixin, RelaxationEstimator):
         to_sides = self._weights_to_sides(X)[0]
         return np.asarray(to_sides[:, 0] > to_sides[:, 1], np.intp)
 
-    def score(self, X: Any, y: Any = None) -> float:
+    def score(self, X: MatrixLike, y: ArrayLike | None = None) -> float:
         """Return the weight that `predict` cuts, over the sum of X's magnitudes."""
         to_sides, total = self._weights_to_sides(X)
         return float(to_sides.max(axis=1).sum() / (total or 1))
@@ -180,7 +182,7 @@ class SDPMaxCut(ClusterMixin, RelaxationEstimator):
             links = read_links(self, X)
             return links @ np.eye(2)[self.labels_], abs(links.data).sum()
         X = validate_data(self, X, dtype=FLOATS, reset=False)
-        to_sides = self._groups.distances((X - self._centre) / self._unit)
+        to_sides = GroupSums(**self._groups).distances((X - self._centre) / self._unit)
         return to_sides, to_sides.sum()
 
     def _cut(self, weights: SparsePlusLowRank, unit: float, dtype: Any) -> np.ndarray:

@@ -1,6 +1,3 @@
-"""Nonnegative matrix factorization and completion."""
+"""Nonnegative matrix factorization."""
 
-from ._completion import NMFCompletion
 from ._filter_nmf import FilterNMF
-
-__all__ = ["FilterNMF", "NMFCompletion"]

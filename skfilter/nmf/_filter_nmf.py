@@ -4,16 +4,21 @@ from numbers import Integral, Real
 from typing import Any, ClassVar, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.base import ClassNamePrefixFeaturesOutMixin
 
-from .._base.parameters import COUNT, NONNEGATIVE
-from .._base.sklearn_private import Interval, StrOptions
-from .._base.threads import borrowed_threads
-from .._base.validation import check_factor, combine_components, fit_method, is_dask
-from ._data import Data
-from ._estimator import STARTS, BaseFactorization
-from ._fold_in import fold_in
-from ._penalty import Penalty
+from .._base import (
+    COUNT,
+    NONNEGATIVE,
+    Interval,
+    StrOptions,
+    check_factor,
+    combine_components,
+    fit_method,
+    is_dask,
+)
+from .._factorization import STARTS, BaseFactorization, Data, Penalty, fold_in
+from .._numerics import MatrixLike, RandomStateLike, borrowed_threads
 
 
 class FilterNMF(ClassNamePrefixFeaturesOutMixin, BaseFactorization):
@@ -115,11 +120,11 @@ class FilterNMF(ClassNamePrefixFeaturesOutMixin, BaseFactorization):
         alpha_W: float = 0.0,
         alpha_H: float | str = "same",
         l1_ratio: float = 0.0,
-        fixed_components: Any = None,
+        fixed_components: ArrayLike | None = None,
         n_init: int = 1,
         n_jobs: int | None = None,
         warm_start: bool = False,
-        random_state: Any = None,
+        random_state: RandomStateLike = None,
         verbose: int = 0,
     ) -> None:
         self.n_components = n_components
@@ -142,11 +147,11 @@ class FilterNMF(ClassNamePrefixFeaturesOutMixin, BaseFactorization):
 
     def fit(
         self,
-        X: Any,
-        y: Any = None,
-        W: Any = None,
-        H: Any = None,
-        entry_weight: Any = None,
+        X: MatrixLike,
+        y: ArrayLike | None = None,
+        W: ArrayLike | None = None,
+        H: ArrayLike | None = None,
+        entry_weight: MatrixLike | None = None,
     ) -> Self:
         """Learn the components. The arguments are those of `fit_transform`."""
         self._fit(X, y, W, H, entry_weight)
@@ -154,11 +159,11 @@ class FilterNMF(ClassNamePrefixFeaturesOutMixin, BaseFactorization):
 
     def fit_transform(
         self,
-        X: Any,
-        y: Any = None,
-        W: Any = None,
-        H: Any = None,
-        entry_weight: Any = None,
+        X: MatrixLike,
+        y: ArrayLike | None = None,
+        W: ArrayLike | None = None,
+        H: ArrayLike | None = None,
+        entry_weight: MatrixLike | None = None,
     ) -> np.ndarray:
         """Learn the components, and return what `transform` would.
 
@@ -179,7 +184,9 @@ class FilterNMF(ClassNamePrefixFeaturesOutMixin, BaseFactorization):
         found = self._fit(X, y, W, H, entry_weight)
         return self.transform(X, entry_weight) if is_dask(X) else found
 
-    def transform(self, X: Any, entry_weight: Any = None) -> np.ndarray:
+    def transform(
+        self, X: MatrixLike, entry_weight: MatrixLike | None = None
+    ) -> np.ndarray:
         """Return each row's best nonnegative weights; zeros for an empty row."""
         if is_dask(X):
             return self._on_dask().apply(self, "_weights", X, entry_weight)
@@ -190,7 +197,7 @@ class FilterNMF(ClassNamePrefixFeaturesOutMixin, BaseFactorization):
         W = fold_in(data, self.components_, self._row_penalty()).W
         return np.ascontiguousarray(W, X.dtype)
 
-    def inverse_transform(self, X: Any) -> np.ndarray:
+    def inverse_transform(self, X: MatrixLike) -> np.ndarray:
         """Return ``X @ components_``, for X of shape (n_samples, n_components)."""
         return combine_components(self, X)
 

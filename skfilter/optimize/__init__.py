@@ -1,7 +1,11 @@
 """Engines for constrained block problems, and for low-rank semidefinite programs."""
 
-from ._admm import admm
-from ._block_problem import BlockProblem
+from .._numerics import SparsePlusLowRank
+from ._admm.block_problem import BlockProblem
+from ._admm.filtered import filter_admm
+from ._admm.plain import admm
+from ._admm.problem import SplitProblem
+from ._admm.schemes import SCHEMES
 from ._bsdmm.constraints import (
     Ball,
     Box,
@@ -12,20 +16,18 @@ from ._bsdmm.constraints import (
     Simplex,
     SumToOne,
 )
-from ._bsdmm.engine import bsdmm, sdmm
+from ._bsdmm.engine import Prox, bsdmm, sdmm
 from ._bsdmm.penalties import L1, L2, Group, Smooth, TotalVariation
 from ._bsdmm.term import Composed, Subset, Term
 from ._filter import Filter
-from ._filter_admm import filter_admm
+from ._monitor import History
 from ._nlp.interface import minimize, scipy_method
-from ._problem import SplitProblem
 from ._result import Iteration, Outcome, Result
 from ._sdp.bound import DualBound, dual_bound
 from ._sdp.douglas_rachford import douglas_rachford
 from ._sdp.factored import FactoredProblem, FreeStep, factored_admm
 from ._sdp.low_rank import low_rank_admm
 from ._sdp.matrix import matrix_admm
-from ._sdp.operator import SparsePlusLowRank
 from ._sdp.rounding import round_hyperplanes
 from ._sdp.vector import vector_admm
 

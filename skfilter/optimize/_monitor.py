@@ -8,7 +8,7 @@ from typing import Generic
 
 import numpy as np
 
-from ._problem import Point, SplitProblem
+from ._admm.problem import Point, SplitProblem
 from ._result import Iteration, Outcome, Result
 
 Callback = Callable[[Iteration], bool | None]

@@ -4,11 +4,12 @@ import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from PIL import Image
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from ..datasets._image import pixels_of
+from .._io import pixels_of
 from ._common import pyplot
 
 if TYPE_CHECKING:
@@ -52,7 +53,11 @@ def plot_components(
 
 
 def plot_segmentation(
-    image: Any, labels: Any, *, box: Any = None, ax: "Axes | None" = None
+    image: ArrayLike,
+    labels: ArrayLike,
+    *,
+    box: ArrayLike | None = None,
+    ax: "Axes | None" = None,
 ) -> "Axes":
     """Draw an image with its segments outlined, and all but segment 0 tinted.
 

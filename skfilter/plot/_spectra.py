@@ -5,8 +5,10 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
+from .._numerics import MatrixLike
 from ._common import literal_legend, pyplot
 
 if TYPE_CHECKING:
@@ -16,7 +18,7 @@ if TYPE_CHECKING:
 
 def plot_spectrum(
     fit: Any,
-    X: Any,
+    X: MatrixLike,
     index: int = 0,
     *,
     label: str = "data",
@@ -51,7 +53,7 @@ def plot_spectrum(
         raise ValueError(f"axes must be two Axes, got {len(axes)}.")
     order = np.argsort(fit.wavenumbers_)
     x, total = fit.wavenumbers_[order], fitted[index, order]
-    values = X.to_numpy(float, na_value=np.nan) if hasattr(X, "iloc") else X
+    values = cast(Any, X).to_numpy(float, na_value=np.nan) if hasattr(X, "iloc") else X
     y = np.atleast_2d(np.ma.asarray(values, float).filled(np.nan))[index, order]
     peaks = np.asarray(heights)[index, :, None] * fit.components_[:, order]
     baseline = total - peaks.sum(axis=0)
@@ -74,9 +76,9 @@ def plot_spectrum(
 
 def plot_unmixing(
     fit: Any,
-    abundances: Any,
+    abundances: ArrayLike,
     *,
-    wavelengths: Any = None,
+    wavelengths: ArrayLike | None = None,
     names: Sequence[str] | None = None,
 ) -> "Figure":
     """Draw the endmembers, above a map of each one's abundance.

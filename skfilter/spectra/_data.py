@@ -6,9 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .._base.norms import frobenius_norm
-from .._base.threads import spread
-from .._base.validation import check_entry_weight
+from .._base import check_entry_weight
+from .._numerics import frobenius_norm, spread
 from ._curves import Curves
 from ._kernels import solve_rows
 

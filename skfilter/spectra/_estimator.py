@@ -1,21 +1,34 @@
 """Peak fitting of a series of spectra."""
 
-import warnings
 from numbers import Integral
 from typing import Any, ClassVar, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
-from .._base.callbacks import Estimator
-from .._base.memory import require_memory
-from .._base.parameters import COUNT, ENGINE
-from .._base.progress import progress_bar, record_run
-from .._base.sklearn_private import Interval, StrOptions, output_config
-from .._base.threads import borrowed_threads
-from .._base.validation import combine_components, fit_method, validate_gappy
+from .._base import (
+    COUNT,
+    ENGINE,
+    Estimator,
+    Interval,
+    StrOptions,
+    combine_components,
+    fit_method,
+    output_config,
+    progress_bar,
+    record_run,
+    validate_gappy,
+)
+from .._numerics import (
+    MatrixLike,
+    RandomStateLike,
+    borrowed_threads,
+    require_memory,
+    warn,
+)
 from . import _axis, _curves
 from ._curves import LOG_SIGMA, MEAN, Curves, Model
 from ._data import Spectra
@@ -128,18 +141,18 @@ class GaussianSpectraNMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Esti
         self,
         n_components: int | str = "auto",
         *,
-        wavenumbers: Any = None,
+        wavenumbers: ArrayLike | None = None,
         baseline: str | int | None = None,
         shape: str = "gaussian",
-        init: Any = "sequential",
-        mean_bounds: Any = None,
-        sigma_bounds: Any = None,
+        init: str | ArrayLike = "sequential",
+        mean_bounds: ArrayLike | None = None,
+        sigma_bounds: ArrayLike | None = None,
         max_components: int = 30,
         rho: float = 1.0,
         tol: float = 1e-4,
         max_iter: int = 1000,
         n_init: int = 1,
-        random_state: Any = None,
+        random_state: RandomStateLike = None,
         verbose: int = 0,
     ) -> None:
         self.n_components = n_components
@@ -159,7 +172,12 @@ class GaussianSpectraNMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Esti
 
     @fit_method
     @borrowed_threads()
-    def fit(self, X: Any, y: Any = None, entry_weight: Any = None) -> Self:
+    def fit(
+        self,
+        X: MatrixLike,
+        y: ArrayLike | None = None,
+        entry_weight: MatrixLike | None = None,
+    ) -> Self:
         """Find the peaks.
 
         Parameters
@@ -209,13 +227,18 @@ class GaussianSpectraNMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Esti
         return self
 
     def fit_transform(
-        self, X: Any, y: Any = None, entry_weight: Any = None
+        self,
+        X: MatrixLike,
+        y: ArrayLike | None = None,
+        entry_weight: MatrixLike | None = None,
     ) -> np.ndarray:
         """Find the peaks and return their heights. The arguments are those of `fit`."""
         self.fit(X, y, entry_weight)
         return self._heights(X, entry_weight)
 
-    def transform(self, X: Any, entry_weight: Any = None) -> np.ndarray:
+    def transform(
+        self, X: MatrixLike, entry_weight: MatrixLike | None = None
+    ) -> np.ndarray:
         """Return each spectrum's nonnegative heights above its own baseline.
 
         A peak that lies wholly in a gap of a spectrum has height zero there.
@@ -223,19 +246,26 @@ class GaussianSpectraNMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Esti
         return self._heights(X, entry_weight)
 
     @borrowed_threads()
-    def predict(self, X: Any, entry_weight: Any = None) -> np.ndarray:
+    def predict(
+        self, X: MatrixLike, entry_weight: MatrixLike | None = None
+    ) -> np.ndarray:
         """Return the fitted spectra, with their baselines, in the gaps too."""
         X, spectra = self._read(X, entry_weight, reset=False)
         fitted = np.empty_like(X)
         fitted[:, self._order] = self._fitted(spectra)
         return fitted
 
-    def inverse_transform(self, X: Any) -> np.ndarray:
+    def inverse_transform(self, X: MatrixLike) -> np.ndarray:
         """Return the sum of the peaks with heights X, with no baseline."""
         return combine_components(self, X)
 
     @borrowed_threads()
-    def score(self, X: Any, y: Any = None, entry_weight: Any = None) -> float:
+    def score(
+        self,
+        X: MatrixLike,
+        y: ArrayLike | None = None,
+        entry_weight: MatrixLike | None = None,
+    ) -> float:
         """Return minus the mean squared error on hidden points; higher is better.
 
         Every fifth point is hidden in turn, and predicted from the rest of its row.
@@ -277,7 +307,7 @@ class GaussianSpectraNMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Esti
         if reset:
             if X.shape[1] == 1:
                 raise ValueError("X has n_features=1. Rows are spectra; transpose it.")
-            axis = np.arange(X.shape[1]) if labels is None else labels
+            axis: ArrayLike = np.arange(X.shape[1]) if labels is None else labels
             axis = axis if self.wavenumbers is None else self.wavenumbers
             self.wavenumbers_ = _axis.check_axis(axis, X.shape)
             self._labels = self.wavenumbers_ if labels is None and has_axis else labels
@@ -335,7 +365,7 @@ class GaussianSpectraNMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Esti
         remedy = "Raise max_iter or tol, or lower n_components."
         record_run(self, result, residual, remedy=remedy)
         if message := complaint(run.fit, run.problem.spectra):
-            warnings.warn(f"{name}: {message}", stacklevel=2)
+            warn(f"{name}: {message}")
 
     def _curves(self) -> Curves:
         rows = np.vstack([self._baselines, self.components_[:, self._order]])

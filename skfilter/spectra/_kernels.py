@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from .._base import nnls
-from .._base.jit import kernel
+from .._numerics import kernel, nnls
 
 # A pivot that has shrunk by this factor belongs to a curve that the others span.
 _DEPENDENT = 1e-12

@@ -46,7 +46,7 @@ class Fit:
 
 
 @dataclass(frozen=True)
-class Point:
+class PeakPoint:
     """The model's side of the constraint, Z, the multipliers, and the damping."""
 
     fit: Fit
@@ -60,7 +60,7 @@ class Point:
         return self.fit.projection.product
 
 
-class PeakProblem(SplitProblem[Point]):
+class PeakProblem(SplitProblem[PeakPoint]):
     """``min |M - Z|^2 / 2`` subject to ``Z = P(means, sigmas, heights)``.
 
     Block 0 is all that P depends on, and fits ``Z - y / rho``: one Levenberg-Marquardt
@@ -90,21 +90,21 @@ class PeakProblem(SplitProblem[Point]):
         """Return the same peaks with the best heights for `target`."""
         return fit if fit.target is target else self.fit(fit.parameters, target, fit)
 
-    def start(self, x0: Parameters, y0: Any) -> Point:
+    def start(self, x0: Parameters, y0: Any) -> PeakPoint:
         return self._feasible(self.fit(x0, self.M), _FIRST_DAMPING)
 
-    def solution(self, point: Point) -> tuple[Fit, np.ndarray]:
+    def solution(self, point: PeakPoint) -> tuple[Fit, np.ndarray]:
         return point.fit, point.y
 
-    def objective(self, point: Point) -> float:
+    def objective(self, point: PeakPoint) -> float:
         return self._error(point) ** 2 / 2
 
-    def lagrangian(self, point: Point, rho: float) -> float:
+    def lagrangian(self, point: PeakPoint, rho: float) -> float:
         misfit, c = point.Z - self.M, point.Z - point.P
         squares = np.vdot(misfit, misfit) + rho * np.vdot(c, c)
         return float(squares / 2 - np.vdot(point.y, c))
 
-    def measure(self, point: Point, rho: float) -> tuple[float, float]:
+    def measure(self, point: PeakPoint, rho: float) -> tuple[float, float]:
         """Return eta, and omega with each variable in the unit of its effect on P."""
         fit, c = point.fit, point.Z - point.P
         by_P = point.y - rho * c
@@ -119,7 +119,7 @@ class PeakProblem(SplitProblem[Point]):
         omega = np.linalg.norm([*errors, np.sqrt(max(decrement, 0.0))])
         return float(np.linalg.norm(c)), float(omega)
 
-    def minimize_block(self, point: Point, block: int, rho: float) -> Point:
+    def minimize_block(self, point: PeakPoint, block: int, rho: float) -> PeakPoint:
         if block == 1:
             return replace(point, Z=(self.M + point.y + rho * point.P) / (1 + rho))
         # From a feasible restart at rho = 1 the target is M, whose heights are known.
@@ -131,38 +131,41 @@ class PeakProblem(SplitProblem[Point]):
     # A damped step that lowers L serves as the engine's descent step too.
     descend_block = minimize_block
 
-    def update_multipliers(self, point: Point, rho: float) -> Point:
+    def update_multipliers(self, point: PeakPoint, rho: float) -> PeakPoint:
         return replace(point, y=point.y - rho * (point.Z - point.P))
 
     def restore(
-        self, trial: Point, previous: Point, acceptable: Callable[[Point], bool]
-    ) -> Point:
+        self,
+        trial: PeakPoint,
+        previous: PeakPoint,
+        acceptable: Callable[[PeakPoint], bool],
+    ) -> PeakPoint:
         better = trial if self._error(trial) < self._error(previous) else previous
         return self._feasible(self.retarget(better.fit, self.M), previous.damping)
 
-    def accelerate(self, point: Point) -> Point:
+    def accelerate(self, point: PeakPoint) -> PeakPoint:
         return self._feasible(point.fit, point.damping)
 
-    def improves(self, trial: Point, previous: Point, eta: float) -> bool:
+    def improves(self, trial: PeakPoint, previous: PeakPoint, eta: float) -> bool:
         return self.objective(trial) < self.objective(previous) - 0.01 * eta**2
 
-    def ruins(self, trial: Point, previous: Point) -> bool:
+    def ruins(self, trial: PeakPoint, previous: PeakPoint) -> bool:
         return not self._error(trial) <= self._error(previous) + 10 * _ROUNDING
 
     def suggest_rho(self, rho: float, eta: float, omega: float) -> float:
         """Return 1, where a step is Gauss-Newton's; others are 1 / rho of that."""
         return 1.0
 
-    def error_scale(self, point: Point) -> float:
+    def error_scale(self, point: PeakPoint) -> float:
         return max(self._error(point), _LEAST_RESIDUAL)
 
-    def _error(self, point: Point) -> float:
+    def _error(self, point: PeakPoint) -> float:
         is_known = point.fit.target is self.M
         return point.fit.error if is_known else float(np.linalg.norm(self.M - point.P))
 
-    def _feasible(self, fit: Fit, damping: float) -> Point:
+    def _feasible(self, fit: Fit, damping: float) -> PeakPoint:
         P = fit.projection.product
-        return Point(fit, P, P - self.M, damping)
+        return PeakPoint(fit, P, P - self.M, damping)
 
     def _gradients(self, fit: Fit, by_P: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the gradients in the coefficients and the parameters, given P's."""

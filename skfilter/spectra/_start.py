@@ -1,10 +1,10 @@
 """Settles the number of peaks, and which start the parameters ask for."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 
+from .._numerics import warn
 from ._curves import Parameters
 from ._path import sequential, supported, within_bounds
 from ._search import Search
@@ -55,10 +55,9 @@ def choose_start(
     if count is None:
         count = max(supported(path, search.spectra), 1)
         if count > max_components:
-            warnings.warn(
+            warn(
                 f"The data supports more than max_components={most} peaks. Raise "
-                "it, or try another shape or baseline: peaks patch a poor one.",
-                stacklevel=2,
+                "it, or try another shape or baseline: peaks patch a poor one."
             )
         count = min(count, most)
     return (search.even(count) if is_even else path[count].parameters), error_path

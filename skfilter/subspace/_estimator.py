@@ -1,10 +1,10 @@
 """Low-rank subspace clustering."""
 
-import warnings
 from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.stats import entropy
 from sklearn.base import (
     ClassNamePrefixFeaturesOutMixin,
@@ -15,13 +15,25 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._base.callbacks import Estimator
-from .._base.memory import require_memory
-from .._base.norms import frobenius_norm, unit_rows
-from .._base.parameters import COUNT, ENGINE, POSITIVE
-from .._base.progress import progress_bar, record_run
-from .._base.sklearn_private import StrOptions
-from .._base.validation import FLOATS, fit_method
+from .._base import (
+    COUNT,
+    ENGINE,
+    FLOATS,
+    POSITIVE,
+    Estimator,
+    StrOptions,
+    fit_method,
+    progress_bar,
+    record_run,
+)
+from .._numerics import (
+    MatrixLike,
+    RandomStateLike,
+    frobenius_norm,
+    require_memory,
+    unit_rows,
+    warn,
+)
 from ..optimize import admm
 from . import _bases, _graph, _models
 from ._spectrum import Spectrum, spectrum
@@ -131,7 +143,7 @@ class LRSCClustering(
         normalize: bool | str = "auto",
         tol: float = 1e-2,
         max_iter: int = 1000,
-        random_state: Any = None,
+        random_state: RandomStateLike = None,
         verbose: int = 0,
     ) -> None:
         self.n_clusters = n_clusters
@@ -148,7 +160,7 @@ class LRSCClustering(
         self.verbose = verbose
 
     @fit_method
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: MatrixLike, y: ArrayLike | None = None) -> Self:
         """Cluster the rows of X, a dense matrix with no missing values."""
         X = validate_data(self, X, dtype=FLOATS)
         wanted = None if isinstance(self.n_clusters, str) else self.n_clusters
@@ -182,13 +194,13 @@ class LRSCClustering(
         self.bases_ = [basis.astype(X.dtype) for basis in bases]
         return self
 
-    def transform(self, X: Any) -> np.ndarray:
+    def transform(self, X: MatrixLike) -> np.ndarray:
         """Return each sample's distance to each cluster's subspace, in X's units."""
         X, directions = self._read(X)
         found = _bases.distances(directions, self.bases_) * _lengths(X, directions)
         return np.asarray(found, X.dtype)
 
-    def predict(self, X: Any) -> np.ndarray:
+    def predict(self, X: MatrixLike) -> np.ndarray:
         """Return the nearest subspace; 0 for a zero sample.
 
         On the training samples this may differ a little from `labels_`.
@@ -197,7 +209,7 @@ class LRSCClustering(
             _bases.distances(self._read(X)[1], self.bases_).argmin(axis=1)
         )
 
-    def score(self, X: Any, y: Any = None) -> float:
+    def score(self, X: MatrixLike, y: ArrayLike | None = None) -> float:
         """Return how clearly held-out samples belong to one subspace, from 0 to 1.
 
         It is the mean of one minus the ratio of a sample's distances to the nearest
@@ -227,17 +239,16 @@ class LRSCClustering(
 
     def _solve(
         self, X: np.ndarray, of_data: Spectrum, n_clusters: int | None, seed: int
-    ) -> _models.Solution:
+    ) -> _models.CleanedData:
         """Fit the model, and record its parameters and the engine's run."""
         if self.model == "closed_form":
             self.tau_, self.gamma_, self.alpha_, self.rho_ = self.tau, None, None, None
             self.n_iter_, self.converged_, self.history_ = 0, True, {}
             found = _models.closed_form(X, of_data, self.tau)
             if len(found.coefficients.weights) == min(X.shape):
-                warnings.warn(
+                warn(
                     "X has full rank, so model='closed_form' may be fitting noise. Set "
-                    "tau to drop it, or use the default model.",
-                    stacklevel=2,
+                    "tau to drop it, or use the default model."
                 )
             return found
         if (tau := self.tau) is None:
@@ -248,10 +259,9 @@ class LRSCClustering(
         weights = replace(usual, rho=self.rho or usual.rho)
         name = type(self).__name__
         if self.model == "lrsc" and weights.rho <= 6 * tau:
-            warnings.warn(
+            warn(
                 f"rho={weights.rho:.3g} is not above 6 * tau = {6 * tau:.3g}, so "
-                f"{name} is not proven to converge. The default is 7 * tau.",
-                stacklevel=2,
+                f"{name} is not proven to converge. The default is 7 * tau."
             )
         problem = _models.problem_for(self.model, weights, X, of_data)
         problem.usual_rho = usual.rho
@@ -273,12 +283,11 @@ class LRSCClustering(
         spread = entropy(np.bincount(tidy[is_nonzero], minlength=1) + 1e-12)
         self._evenness = float(spread / np.log(count)) if count > 1 else 1.0
         if self.n_clusters_ < count or (self.rank_ < count > 1):
-            warnings.warn(
+            warn(
                 f"{count} clusters were sought, and {self.n_clusters_} found in "
                 f"{self.rank_} dimensions, too few for independent subspaces. Lower "
                 "n_clusters; or, if X has a higher rank, raise tau, gamma or alpha.",
                 ConvergenceWarning if self.n_clusters_ < count else UserWarning,
-                stacklevel=2,
             )
         return tidy
 

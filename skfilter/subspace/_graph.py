@@ -8,7 +8,7 @@ from scipy.linalg import eigh
 from sklearn.cluster import KMeans
 from sklearn.exceptions import ConvergenceWarning
 
-from .._base.norms import unit_rows
+from .._numerics import unit_rows
 
 _BATCH_ENTRIES = 2**23
 _MOST_CLUSTERS = 100

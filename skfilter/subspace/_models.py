@@ -8,7 +8,7 @@ import numpy as np
 
 from ._graph import Coefficients
 from ._penalties import GrossErrors, Nuclear, Outliers, SelfExpression
-from ._problems import Decomposition, Point, Representation
+from ._problems import Decomposition, Representation, SubspacePoint
 from ._spectrum import Spectrum
 
 MODELS = {
@@ -35,7 +35,7 @@ class Weights:
     rho: Any = None
 
 
-class Solution(NamedTuple):
+class CleanedData(NamedTuple):
     """The self-expression matrix, and the two parts of X."""
 
     coefficients: Coefficients
@@ -95,23 +95,23 @@ def problem_for(
 
 
 def solution(
-    problem: Decomposition | Representation, point: Point, of_data: Spectrum
-) -> Solution:
+    problem: Decomposition | Representation, point: SubspacePoint, of_data: Spectrum
+) -> CleanedData:
     """Return C in factors, with parts that add up to X but for any dense noise."""
     values = point.shrunk.values
     left, _, right = point.shrunk.source.leading(len(values))
     errors = point.errors
     if isinstance(problem, Representation):
         C = Coefficients(left, values, of_data.left @ right)
-        return Solution(C, problem.X - errors, errors)
+        return CleanedData(C, problem.X - errors, errors)
     assert isinstance(problem.on_errors, GrossErrors)
     C = Coefficients(left, problem.on_rank.weights(values), left)
-    return Solution(C, problem.X - errors, problem.on_errors.sparse_part(errors))
+    return CleanedData(C, problem.X - errors, problem.on_errors.sparse_part(errors))
 
 
-def closed_form(X: np.ndarray, of_data: Spectrum, tau: float | None) -> Solution:
+def closed_form(X: np.ndarray, of_data: Spectrum, tau: float | None) -> CleanedData:
     """Return Lemma 6.2.1's solution, for the singular values above the threshold."""
     floor = tau**-0.5 if tau else _CLEAN * of_data.values.max(initial=0)
     left, values, right = of_data.above(floor)
     C = Coefficients(left, np.ones(len(values)), left)
-    return Solution(C, (left * values) @ right.T, np.zeros(X.shape))
+    return CleanedData(C, (left * values) @ right.T, np.zeros(X.shape))

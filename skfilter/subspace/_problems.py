@@ -17,7 +17,7 @@ from ._spectrum import Shrunk, Spectrum, shrink
 _SMALLEST_SCALE = 1e-2
 
 
-class Point(NamedTuple):
+class SubspacePoint(NamedTuple):
     """The blocks, the constraint's value and its multipliers."""
 
     errors: np.ndarray
@@ -29,7 +29,7 @@ class Point(NamedTuple):
     change: float
 
 
-class _TwoBlocks(SplitProblem[Point]):
+class _TwoBlocks(SplitProblem[SubspacePoint]):
     """Both blocks have closed forms, so there is no gradient step or restoration."""
 
     n_blocks = 2
@@ -38,37 +38,42 @@ class _TwoBlocks(SplitProblem[Point]):
     def __init__(self, X: np.ndarray, on_errors: GrossErrors | Outliers) -> None:
         self.X, self.on_errors, self.size = X, on_errors, float(norm(X)) or 1.0
 
-    def solution(self, point: Point) -> tuple[Point, np.ndarray]:
+    def solution(self, point: SubspacePoint) -> tuple[SubspacePoint, np.ndarray]:
         return point, point.y
 
-    def objective(self, point: Point) -> float:
+    def objective(self, point: SubspacePoint) -> float:
         return point.shrunk.penalty + point.error_cost
 
-    def lagrangian(self, point: Point, rho: float) -> float:
+    def lagrangian(self, point: SubspacePoint, rho: float) -> float:
         quadratic = rho / 2 * np.vdot(point.gap, point.gap) - np.vdot(
             point.y, point.gap
         )
         return self.objective(point) + float(quadratic)
 
-    def measure(self, point: Point, rho: float) -> tuple[float, float]:
+    def measure(self, point: SubspacePoint, rho: float) -> tuple[float, float]:
         omega = point.change * max(1.0, rho / self.usual_rho)
         return float(norm(point.gap)) / self.size, omega / self.size
 
-    def update_multipliers(self, point: Point, rho: float) -> Point:
+    def update_multipliers(self, point: SubspacePoint, rho: float) -> SubspacePoint:
         y = point.gap * -rho
         y += point.y
         return point._replace(y=y)
 
-    def error_scale(self, point: Point) -> float:
+    def error_scale(self, point: SubspacePoint) -> float:
         """Return the size of what the model removes, which may be a sliver of X."""
         removed = max(float(norm(point.errors)), point.shrunk.tail**0.5)
         return max(removed / self.size, _SMALLEST_SCALE)
 
-    def descend_block(self, point: Point, block: int, rho: float) -> Point:
+    def descend_block(
+        self, point: SubspacePoint, block: int, rho: float
+    ) -> SubspacePoint:
         return self.minimize_block(point, block, rho)
 
     def restore(
-        self, trial: Point, previous: Point, acceptable: Callable[..., Any]
+        self,
+        trial: SubspacePoint,
+        previous: SubspacePoint,
+        acceptable: Callable[..., Any],
     ) -> None:
         return None
 
@@ -85,13 +90,15 @@ class Decomposition(_TwoBlocks):
         super().__init__(X, on_errors)
         self.on_rank = on_rank
 
-    def start(self, x0: Spectrum, y0: None) -> Point:
+    def start(self, x0: Spectrum, y0: None) -> SubspacePoint:
         """Start from ``A = X``, whose spectrum is `x0`."""
         zeros = np.zeros(self.X.shape)
         shrunk = Shrunk(self.X, self.on_rank.value(x0.values, 0), 0.0, x0, x0.values)
-        return Point(zeros, 0.0, shrunk, self.X, zeros, zeros, self.size)
+        return SubspacePoint(zeros, 0.0, shrunk, self.X, zeros, zeros, self.size)
 
-    def minimize_block(self, point: Point, block: int, rho: float) -> Point:
+    def minimize_block(
+        self, point: SubspacePoint, block: int, rho: float
+    ) -> SubspacePoint:
         """Take line 3 for E, or line 4 for A: the proof needs them in this order."""
         target = point.y / rho
         target += self.X
@@ -127,14 +134,14 @@ class Representation(_TwoBlocks):
         self.weight, self.squares = weight, of_data.values**2 + weight**2
         self.dictionary = (of_data.right * of_data.values).T
 
-    def start(self, x0: Spectrum, y0: None) -> Point:
+    def start(self, x0: Spectrum, y0: None) -> SubspacePoint:
         """Start from C = 0. `free` holds ``Z @ [dictionary, weight I]``."""
         n_samples, rank = x0.left.shape
         zeros = np.zeros((n_samples, self.X.shape[1] + rank))
         nothing = Shrunk(
             np.zeros((n_samples, rank)), 0.0, 0.0, x0.leading(0), np.empty(0)
         )
-        return Point(
+        return SubspacePoint(
             self.X,
             self.on_errors.value(self.X),
             nothing,
@@ -144,7 +151,9 @@ class Representation(_TwoBlocks):
             self.size,
         )
 
-    def minimize_block(self, point: Point, block: int, rho: float) -> Point:
+    def minimize_block(
+        self, point: SubspacePoint, block: int, rho: float
+    ) -> SubspacePoint:
         """Solve for E and J together, or for Z."""
         d, weight = self.X.shape[1], self.weight
         if block == 0:

@@ -6,12 +6,16 @@ from typing import Any, ClassVar
 import numpy as np
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 
-from .._base.callbacks import Estimator
-from .._base.entries import Entries
-from .._base.memory import require_memory
-from .._base.parameters import COUNT, ENGINE
-from .._base.progress import in_units, progress_bar, record_run
-from .._base.rows import RowQuadratics
+from .._base import (
+    COUNT,
+    ENGINE,
+    Entries,
+    Estimator,
+    in_units,
+    progress_bar,
+    record_run,
+)
+from .._numerics import RowQuadratics, require_memory
 from ..optimize import FactoredProblem, Result, factored_admm
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._base.entries import Entries, sampled
+from .._base import Entries, sampled
 
 _TILE = 256
 _FEW = 0.2  # the share observed below which sparse products are the faster

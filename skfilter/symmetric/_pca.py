@@ -3,14 +3,18 @@
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 from sklearn.utils import check_random_state
 
-from .._base.entries import Entries
-from .._base.rows import RowQuadratics
-from .._base.validation import combine_components, fit_method, validate_complete
+from .._base import Entries, combine_components, fit_method, validate_complete
+from .._numerics import (
+    MatrixLike,
+    RandomStateLike,
+    RowQuadratics,
+    onto_spheres,
+)
 from ..optimize import Result
-from ..optimize._sdp.sets import onto_spheres
 from ._estimator import OneFactorEstimator
 from ._problems import LeadingDirections
 from ._spectral import Scatter, leading_pairs
@@ -61,7 +65,7 @@ class NonnegativePCA(OneFactorEstimator):
         tol: float = 1e-4,
         max_iter: int = 3000,
         n_init: int = 16,
-        random_state: Any = None,
+        random_state: RandomStateLike = None,
         verbose: int = 0,
     ) -> None:
         self.n_components = n_components
@@ -73,7 +77,7 @@ class NonnegativePCA(OneFactorEstimator):
         self.verbose = verbose
 
     @fit_method
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: MatrixLike, y: ArrayLike | None = None) -> Self:
         """Learn the components of a dense or sparse X, with no missing entry."""
         X = validate_complete(self, X, reset=True)
         self._check_size(max(self.n_components, self.n_init))
@@ -94,7 +98,7 @@ class NonnegativePCA(OneFactorEstimator):
         self._record(result, root_unit * size**0.5)
         return self
 
-    def transform(self, X: Any) -> np.ndarray:
+    def transform(self, X: MatrixLike) -> np.ndarray:
         """Return the centred rows' projections on the components."""
         X = validate_complete(self, X, reset=False)
         axes = self.components_.T
@@ -102,13 +106,13 @@ class NonnegativePCA(OneFactorEstimator):
             return np.asarray(X @ axes - self.mean_ @ axes, X.dtype)
         return np.asarray((X - self.mean_) @ axes, X.dtype)
 
-    def inverse_transform(self, X: Any) -> np.ndarray:
+    def inverse_transform(self, X: MatrixLike) -> np.ndarray:
         """Return the rows, in the components' span about the mean, that score X."""
         overlapping = combine_components(self, X)
         dual = np.linalg.pinv(self.components_)
         return np.asarray(overlapping @ dual @ dual.T + self.mean_)
 
-    def score(self, X: Any, y: Any = None) -> float:
+    def score(self, X: MatrixLike, y: ArrayLike | None = None) -> float:
         """Return minus the mean squared error of entries predicted from their row."""
         X = validate_complete(self, X, reset=False)
         basis = np.c_[self.components_.T, self.mean_].astype(float)

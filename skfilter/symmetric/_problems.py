@@ -5,10 +5,9 @@ from collections.abc import Callable
 import numpy as np
 from scipy import linalg
 
-from .._base.entries import Entries
-from .._base.rows import RowQuadratics
+from .._base import Entries
+from .._numerics import RowQuadratics, onto_spheres
 from ..optimize import FactoredProblem, FreeStep
-from ..optimize._sdp.sets import onto_spheres
 from ._spectral import Scatter
 
 # The share of the greatest curvature that the metric has in every direction. A

@@ -1,13 +1,13 @@
 """Nonnegative factorization whose weights are a plain projection."""
 
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.utils import check_random_state
 
-from .._base.entries import Entries
-from .._base.threads import borrowed_threads
-from .._base.validation import combine_components, fit_method, validate_complete
+from .._base import Entries, combine_components, fit_method, validate_complete
+from .._numerics import MatrixLike, RandomStateLike, borrowed_threads
 from ._estimator import OneFactorEstimator
 from ._problems import ProjectiveFit
 from ._spectral import Scatter, leading_pairs, nonnegative_rotation
@@ -57,7 +57,7 @@ class ProjectiveNMF(OneFactorEstimator):
         tol: float = 1e-4,
         max_iter: int = 3000,
         n_init: int = 1,
-        random_state: Any = None,
+        random_state: RandomStateLike = None,
         verbose: int = 0,
     ) -> None:
         self.n_components = n_components
@@ -70,7 +70,7 @@ class ProjectiveNMF(OneFactorEstimator):
 
     @fit_method
     @borrowed_threads()
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: MatrixLike, y: ArrayLike | None = None) -> Self:
         """Learn the components of a dense or sparse X, with no missing entry."""
         X, rank = validate_complete(self, X, reset=True), self.n_components
         self._check_size(rank)
@@ -84,15 +84,15 @@ class ProjectiveNMF(OneFactorEstimator):
         self._record(result, A.unit)
         return self
 
-    def transform(self, X: Any) -> np.ndarray:
+    def transform(self, X: MatrixLike) -> np.ndarray:
         """Return ``X @ components_.T``."""
         X = validate_complete(self, X, reset=False)
         return np.asarray(X @ self.components_.T.astype(X.dtype))
 
-    def inverse_transform(self, X: Any) -> np.ndarray:
+    def inverse_transform(self, X: MatrixLike) -> np.ndarray:
         """Return ``X @ components_``."""
         return combine_components(self, X)
 
-    def score(self, X: Any, y: Any = None) -> float:
+    def score(self, X: MatrixLike, y: ArrayLike | None = None) -> float:
         """Return minus the mean squared error on hidden entries, as FilterNMF does."""
         return self._held_out_score(Entries(validate_complete(self, X, reset=False)))

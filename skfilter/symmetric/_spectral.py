@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import linalg, sparse
 
-from .._base.norms import frobenius_norm
+from .._numerics import frobenius_norm
 
 _BLOCKS, _ROTATIONS = 7, 200
 _MOST_FORMED = 3000

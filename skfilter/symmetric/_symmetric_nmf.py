@@ -1,19 +1,28 @@
 """Nonnegative factorization of a symmetric matrix with gaps."""
 
-import warnings
 from typing import Any, ClassVar, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
-from .._base.entries import Entries
-from .._base.parameters import NONNEGATIVE
-from .._base.sklearn_private import StrOptions
-from .._base.threads import borrowed_threads
-from .._base.validation import combine_components, fit_method, validate_gappy
+from .._base import (
+    NONNEGATIVE,
+    Entries,
+    StrOptions,
+    combine_components,
+    fit_method,
+    validate_gappy,
+)
+from .._numerics import (
+    MatrixLike,
+    RandomStateLike,
+    borrowed_threads,
+    warn,
+)
 from ..optimize import Result, factored_admm
 from ._estimator import OneFactorEstimator
 from ._mirror import mirrored_entries
@@ -92,7 +101,7 @@ class SymmetricNMF(OneFactorEstimator):
         tol: float = 1e-4,
         max_iter: int = 3000,
         n_init: int = 1,
-        random_state: Any = None,
+        random_state: RandomStateLike = None,
         verbose: int = 0,
     ) -> None:
         self.n_components = n_components
@@ -105,7 +114,12 @@ class SymmetricNMF(OneFactorEstimator):
         self.random_state = random_state
         self.verbose = verbose
 
-    def fit(self, X: Any, y: Any = None, entry_weight: Any = None) -> Self:
+    def fit(
+        self,
+        X: MatrixLike,
+        y: ArrayLike | None = None,
+        entry_weight: MatrixLike | None = None,
+    ) -> Self:
         """Factorize a square matrix.
 
         Parameters
@@ -124,39 +138,53 @@ class SymmetricNMF(OneFactorEstimator):
         return self
 
     def fit_transform(
-        self, X: Any, y: Any = None, entry_weight: Any = None
+        self,
+        X: MatrixLike,
+        y: ArrayLike | None = None,
+        entry_weight: MatrixLike | None = None,
     ) -> np.ndarray:
         """Call :meth:`fit`, and fold in the nodes as `transform` does."""
         return self._fit(X, y, entry_weight)
 
     def fit_predict(
-        self, X: Any, y: Any = None, entry_weight: Any = None
+        self,
+        X: MatrixLike,
+        y: ArrayLike | None = None,
+        entry_weight: MatrixLike | None = None,
     ) -> np.ndarray:
         """Call :meth:`fit`, and return `labels_`."""
         self.fit(X, y, entry_weight)
         if (count := len(np.unique(self.labels_))) < self.n_components:
-            warnings.warn(
+            warn(
                 f"Only {count} of {self.n_components} components are any node's "
                 "strongest. Lower n_components.",
                 ConvergenceWarning,
-                stacklevel=2,
             )
         return self.labels_
 
-    def transform(self, X: Any, entry_weight: Any = None) -> np.ndarray:
+    def transform(
+        self, X: MatrixLike, entry_weight: MatrixLike | None = None
+    ) -> np.ndarray:
         """Return new nodes' factors, from their similarities to the fitted ones."""
         return self._fold_in(*self._read(X, entry_weight))
 
-    def predict(self, X: Any, entry_weight: Any = None) -> np.ndarray:
+    def predict(
+        self, X: MatrixLike, entry_weight: MatrixLike | None = None
+    ) -> np.ndarray:
         """Return each new node's strongest component."""
         return np.asarray(self._fold_in(*self._read(X, entry_weight)).argmax(axis=1))
 
-    def inverse_transform(self, X: Any) -> np.ndarray:
+    def inverse_transform(self, X: MatrixLike) -> np.ndarray:
         """Return the similarities to the fitted nodes, of nodes with factors X."""
         return combine_components(self, X)
 
     @borrowed_threads()
-    def score(self, X: Any, y: Any = None, entry_weight: Any = None) -> float:
+    def score(
+        self,
+        X: MatrixLike,
+        y: ArrayLike | None = None,
+        entry_weight: MatrixLike | None = None,
+    ) -> float:
         """Return minus the mean squared error on hidden similarities of new nodes."""
         return self._held_out_score(self._read(X, entry_weight)[0])
 
@@ -174,10 +202,9 @@ class SymmetricNMF(OneFactorEstimator):
         self._check_size(rank)
         is_graph = sparse.issparse(X) and X.nnz < n * n and (X.data == 1).all()
         if only_stored and is_graph:
-            warnings.warn(
+            warn(
                 "X stores only ones, and its other entries count as missing. For a "
-                "graph, set unstored='zero'.",
-                stacklevel=2,
+                "graph, set unstored='zero'."
             )
         random = check_random_state(self.random_state)
         start, noise = _start(entries, rank, random)
@@ -190,10 +217,9 @@ class SymmetricNMF(OneFactorEstimator):
         )
         self._record(result, entries.error(0.5))
         if entries.loss_at_zero and not H.any():
-            warnings.warn(
+            warn(
                 "SymmetricNMF's components are all zero. Lower alpha, or check that X "
-                "holds similarities, mostly nonnegative.",
-                stacklevel=2,
+                "holds similarities, mostly nonnegative."
             )
         factors = self._fold_in(entries, X.dtype)
         self.labels_ = factors.argmax(axis=1)

@@ -1,31 +1,36 @@
 """Nonnegative factorization with a list of constraints on each factor."""
 
 import itertools
-import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import fields, is_dataclass, replace
 from functools import reduce
 from typing import Any, ClassVar, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
-from .._base.entries import Entries
-from .._base.rows import RowQuadratics
-from .._base.sklearn_private import StrOptions
-from .._base.threads import borrowed_threads
-from .._base.validation import (
+from .._base import (
+    Entries,
+    StrOptions,
     check_factor,
     combine_components,
     fit_method,
     validate_gappy,
 )
-from ..nmf._factorize import rough_components
+from .._factorization import rough_components
+from .._numerics import (
+    MatrixLike,
+    RandomStateLike,
+    RowQuadratics,
+    borrowed_threads,
+    warn,
+)
 from ..optimize import Outcome, Term
 from ._alignment import Terms, aligned, with_fixed_norms, with_pinned_scales
 from ._estimator import ProximalFactorization
-from ._problem import Factorization
+from ._problem import ProximalProblem
 from ._terms import Feasible
 
 _LISTS = "constraints_W", "constraints_H"
@@ -93,13 +98,13 @@ class ConstrainedNMF(ProximalFactorization):
         self,
         n_components: int = 2,
         *,
-        constraints_W: Any = None,
-        constraints_H: Any = None,
-        init: Any = "nmf",
+        constraints_W: Sequence[Term] | None = None,
+        constraints_H: Sequence[Term] | None = None,
+        init: str | ArrayLike = "nmf",
         rho: float = 1.0,
         tol: float = 1e-3,
         max_iter: int = 3000,
-        random_state: Any = None,
+        random_state: RandomStateLike = None,
         verbose: int = 0,
     ) -> None:
         self.n_components = n_components
@@ -135,7 +140,12 @@ class ConstrainedNMF(ProximalFactorization):
 
     @fit_method
     @borrowed_threads()
-    def fit(self, X: Any, y: Any = None, entry_weight: Any = None) -> Self:
+    def fit(
+        self,
+        X: MatrixLike,
+        y: ArrayLike | None = None,
+        entry_weight: MatrixLike | None = None,
+    ) -> Self:
         """Learn the components.
 
         Parameters
@@ -166,7 +176,7 @@ class ConstrainedNMF(ProximalFactorization):
         W, H = self._factorize(entries, terms, W, H)
         self.components_, self._terms_on_rows = H.astype(X.dtype), given[0]
         if len(terms[0]) > len(given[0]):  # transform knows no bound on W's scale
-            problem = Factorization(entries, given)
+            problem = ProximalProblem(entries, given)
             self.reconstruction_err_ = problem.residual_norm(self._best_W(entries), H)
         self.constraint_violation_ = max(
             self._violation(own, factor)
@@ -176,29 +186,38 @@ class ConstrainedNMF(ProximalFactorization):
         if n_unused and self.reconstruction_err_ > entries.error(
             1e-4 * entries.loss_at_zero
         ):
-            warnings.warn(
+            warn(
                 f"{n_unused} of ConstrainedNMF's {len(H)} components are unused. Lower "
-                "the strengths or n_components, or check that X is mostly nonnegative.",
-                stacklevel=2,
+                "the strengths or n_components, or check that X is mostly nonnegative."
             )
         return self
 
     def fit_transform(
-        self, X: Any, y: Any = None, entry_weight: Any = None
+        self,
+        X: MatrixLike,
+        y: ArrayLike | None = None,
+        entry_weight: MatrixLike | None = None,
     ) -> np.ndarray:
         """Learn the components, and return what `transform` would."""
         return self.fit(X, y, entry_weight)._weights(X, entry_weight)
 
-    def transform(self, X: Any, entry_weight: Any = None) -> np.ndarray:
+    def transform(
+        self, X: MatrixLike, entry_weight: MatrixLike | None = None
+    ) -> np.ndarray:
         """Return the best W for X, under `constraints_W`."""
         return self._weights(X, entry_weight)
 
-    def inverse_transform(self, X: Any) -> np.ndarray:
+    def inverse_transform(self, X: MatrixLike) -> np.ndarray:
         """Return ``X @ components_``."""
         return combine_components(self, X)
 
     @borrowed_threads()
-    def score(self, X: Any, y: Any = None, entry_weight: Any = None) -> float:
+    def score(
+        self,
+        X: MatrixLike,
+        y: ArrayLike | None = None,
+        entry_weight: MatrixLike | None = None,
+    ) -> float:
         """Return minus the mean squared error on hidden entries, as FilterNMF does."""
         entries, terms = self._read(X, entry_weight)[1], self._terms_on_rows
         solvers = [lambda rows: self._fold_in(entries, rows, terms)]
@@ -236,11 +255,11 @@ class ConstrainedNMF(ProximalFactorization):
         self, entries: Entries, terms: Terms, W: np.ndarray, H: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """Run with free scales, which is faster; if that fails, with them pinned."""
-        problem = Factorization(entries, terms)
+        problem = ProximalProblem(entries, terms)
         found = self._run(problem, *aligned(terms, W, H))
         has_failed = found.result.outcome in (Outcome.STALLED, Outcome.ITERATION_LIMIT)
         if has_failed and (pinned := with_pinned_scales(terms, W, H)):
-            again = self._run(Factorization(entries, pinned), *aligned(pinned, W, H))
+            again = self._run(ProximalProblem(entries, pinned), *aligned(pinned, W, H))
             sizes = again.H.max(axis=1) + ~again.H.any(axis=1)
             again = again._replace(W=again.W * sizes, H=again.H / sizes[:, None])
             errors = [problem.residual_norm(run.W, run.H) for run in (again, found)]
@@ -267,10 +286,9 @@ class ConstrainedNMF(ProximalFactorization):
     def _violation(self, terms: list[Term], factor: np.ndarray) -> float:
         violation = Feasible(terms, factor.shape).violation(factor)
         if violation > _NEGLIGIBLE:
-            warnings.warn(
+            warn(
                 f"The constraints {terms} are breached by {violation:.2g} of the "
-                "largest entry. They may conflict with each other, or with W, H >= 0.",
-                stacklevel=3,
+                "largest entry. They may conflict with each other, or with W, H >= 0."
             )
         return violation
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._base.validation import validate_gappy
+from .._base import validate_gappy
 
 
 class Scene(NamedTuple):

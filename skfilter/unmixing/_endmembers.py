@@ -7,9 +7,8 @@ import numpy as np
 from sklearn.cluster import KMeans
 from sklearn.exceptions import ConvergenceWarning
 
-from .._base.entries import Entries
-from .._base.norms import unit_rows
-from .._base.rows import RowQuadratics
+from .._base import Entries
+from .._numerics import RowQuadratics, unit_rows
 from ._misfit import principal_scores
 
 _MOST_PIXELS = 10_000

@@ -6,14 +6,18 @@ from typing import Any, ClassVar
 import numpy as np
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 
-from .._base.callbacks import Estimator
-from .._base.entries import Entries
-from .._base.memory import require_memory
-from .._base.parameters import COUNT, ENGINE
-from .._base.progress import progress_bar, record_run, warn_unconverged
-from .._base.rows import RowQuadratics
+from .._base import (
+    COUNT,
+    ENGINE,
+    Entries,
+    Estimator,
+    progress_bar,
+    record_run,
+    warn_unconverged,
+)
+from .._numerics import RowQuadratics, require_memory
 from ..optimize import Outcome, Term
-from ._problem import Factorization, Settings, Solution, fold_in
+from ._problem import ProximalProblem, ProximalRun, ProximalSettings, fold_in
 
 _AGAINST_STALLS = "Fix the components' scale, as Simplex does, or lower n_components."
 
@@ -45,14 +49,16 @@ class ProximalFactorization(
             "Lower n_components, or fit a part of X.",
         )
 
-    def _run(self, problem: Factorization, W: np.ndarray, H: np.ndarray) -> Solution:
+    def _run(
+        self, problem: ProximalProblem, W: np.ndarray, H: np.ndarray
+    ) -> ProximalRun:
         with progress_bar(type(self).__name__, self.max_iter, self.verbose) as show:
             return problem.solve(
-                W, H, Settings(self.rho, self.tol, self.max_iter, show)
+                W, H, ProximalSettings(self.rho, self.tol, self.max_iter, show)
             )
 
     def _record(
-        self, problem: Factorization, found: Solution
+        self, problem: ProximalProblem, found: ProximalRun
     ) -> tuple[np.ndarray, np.ndarray]:
         W, H, result = found
         self.reconstruction_err_ = problem.residual_norm(W, H)
@@ -63,7 +69,7 @@ class ProximalFactorization(
         return W, H
 
     def _solve(
-        self, problem: Factorization, W: np.ndarray, H: np.ndarray
+        self, problem: ProximalProblem, W: np.ndarray, H: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         return self._record(problem, self._run(problem, W, H))
 
@@ -82,7 +88,7 @@ class ProximalFactorization(
         self, entries: Entries, rows: RowQuadratics, terms: Sequence[Term]
     ) -> np.ndarray:
         """Return the weights of `_basis`, in the entries' unit."""
-        settings = Settings(self.rho, self.tol, self.max_iter)
+        settings = ProximalSettings(self.rho, self.tol, self.max_iter)
         W, result = fold_in(
             entries, rows, entries.unit / self._basis()[1], terms, settings
         )

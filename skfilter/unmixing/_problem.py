@@ -6,11 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base.entries import Entries
-from .._base.progress import in_units
-from .._base.rows import RowQuadratics
-from ..optimize import Iteration, Outcome, Result, Term, bsdmm
-from ..optimize._bsdmm.engine import Prox
+from .._base import Entries, in_units
+from .._numerics import RowQuadratics
+from ..optimize import Iteration, Outcome, Prox, Result, Term, bsdmm
 from ._terms import Feasible, Rescaled
 
 # The absolute tolerance, as a share of `tol` times a typical entry.
@@ -20,7 +18,7 @@ _SMALL = 20_000
 
 
 @dataclass(frozen=True)
-class Settings:
+class ProximalSettings:
     """The engine's settings."""
 
     rho: float
@@ -68,7 +66,7 @@ def _model(
     return prox, 1 / (max(middle, 0.3) if has_terms else 1e-12 * most)
 
 
-class Solution(NamedTuple):
+class ProximalRun(NamedTuple):
     """The factors, moved onto their constraints, and the engine's run."""
 
     W: np.ndarray
@@ -77,7 +75,7 @@ class Solution(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Factorization:
+class ProximalProblem:
     """A problem in the user's units.
 
     An `anchor` adds half the squared distance of each component from its start, with a
@@ -90,7 +88,9 @@ class Factorization:
     anchor: float = 0.0
     has_offset: bool = False
 
-    def solve(self, W: np.ndarray, H: np.ndarray, settings: Settings) -> Solution:
+    def solve(
+        self, W: np.ndarray, H: np.ndarray, settings: ProximalSettings
+    ) -> ProximalRun:
         """Run the engine from these factors."""
         entries, units = self.entries, _units(self.entries, W, H[: W.shape[1]])
         # The offset is scaled like a component whose weights are all `level`.
@@ -140,7 +140,7 @@ class Factorization:
         if result.success and harm > 3 * settings.tol + 1e-7:
             result = replace(result, outcome=Outcome.STALLED, eta=harm)
         history = in_units(result.history, entries.error(0.5))
-        return Solution(W, H, replace(result, history=history))
+        return ProximalRun(W, H, replace(result, history=history))
 
     def residual_norm(self, W: np.ndarray, H: np.ndarray) -> float:
         """Return the weighted norm of the residual, to about eight digits of X's."""
@@ -176,7 +176,7 @@ def fold_in(
     rows: RowQuadratics,
     w_unit: float,
     terms: Sequence[Term],
-    settings: Settings,
+    settings: ProximalSettings,
 ) -> tuple[np.ndarray, Result | None]:
     """Return the best W, over `w_unit`, for a loss in the entries' units."""
     W = rows.nonnegative_minimiser()

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from .._numerics import Identity, LinearMap
 from ..optimize import Term, sdmm
-from ..optimize._bsdmm.maps import Identity, LinearMap
 
 _EXACT = 1e-12
 

@@ -1,25 +1,35 @@
 """Blind unmixing of a hyperspectral image."""
 
-import warnings
 from functools import partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
-from .._base.entries import Entries
-from .._base.norms import unit_rows
-from .._base.parameters import NONNEGATIVE
-from .._base.rows import RowQuadratics
-from .._base.sklearn_private import StrOptions, output_config
-from .._base.threads import borrowed_threads
-from .._base.validation import check_factor, combine_components, fit_method
+from .._base import (
+    NONNEGATIVE,
+    Entries,
+    StrOptions,
+    check_factor,
+    combine_components,
+    fit_method,
+    output_config,
+)
+from .._numerics import (
+    MatrixLike,
+    RandomStateLike,
+    RowQuadratics,
+    borrowed_threads,
+    unit_rows,
+    warn,
+)
 from ..optimize import Fixed, Subset, SumToOne, Term, TotalVariation
 from . import _endmembers, _misfit
 from ._cube import Scene, read_scene, unfolded
 from ._estimator import ProximalFactorization
-from ._problem import Factorization
+from ._problem import ProximalProblem
 
 _LEAST_ANCHOR = 0.02
 _TWINS = np.cos(1e-3)
@@ -106,11 +116,11 @@ class HyperspectralUnmixer(ProximalFactorization):
         background: bool = False,
         anchor: float | str = "auto",
         sum_to_one: bool = False,
-        init: Any = "auto",
+        init: str | ArrayLike = "auto",
         rho: float = 1.0,
         tol: float = 1e-3,
         max_iter: int = 3000,
-        random_state: Any = None,
+        random_state: RandomStateLike = None,
         verbose: int = 0,
     ) -> None:
         self.n_components = n_components
@@ -129,10 +139,10 @@ class HyperspectralUnmixer(ProximalFactorization):
     @borrowed_threads()
     def fit(
         self,
-        X: Any,
-        y: Any = None,
-        entry_weight: Any = None,
-        reference_pixels: Any = None,
+        X: MatrixLike,
+        y: ArrayLike | None = None,
+        entry_weight: MatrixLike | None = None,
+        reference_pixels: ArrayLike | None = None,
     ) -> Self:
         """Find the endmembers.
 
@@ -172,7 +182,7 @@ class HyperspectralUnmixer(ProximalFactorization):
         # A band that was never seen must not soak up the unit sum.
         is_seen = entries.quadratics(np.ones((len(W), 1)), 1).grams[:, 0, 0] > 0
         on_H += [] if is_seen.all() else [Fixed(np.where(is_seen, np.nan, 0))]
-        problem = partial(Factorization, entries, has_offset=self.background)
+        problem = partial(ProximalProblem, entries, has_offset=self.background)
         if is_auto and on_W:
             # Left free, total variation shears the endmembers to flatten the maps.
             W, H = self._solve(problem(([], on_H), anchor), W, H)
@@ -183,29 +193,30 @@ class HyperspectralUnmixer(ProximalFactorization):
         self.brightness_ = _brightness(W / entries.unit) * entries.unit
         directions = unit_rows(H[:rank])
         if np.triu(directions @ directions.T, 1).max() > _TWINS:
-            warnings.warn(
+            warn(
                 "Two endmembers are the same, so the scene has fewer materials. Lower "
-                "n_components.",
-                stacklevel=2,
+                "n_components."
             )
         return self
 
     def fit_transform(
         self,
-        X: Any,
-        y: Any = None,
-        entry_weight: Any = None,
-        reference_pixels: Any = None,
+        X: MatrixLike,
+        y: ArrayLike | None = None,
+        entry_weight: MatrixLike | None = None,
+        reference_pixels: ArrayLike | None = None,
     ) -> np.ndarray:
         """Find the endmembers, and return what `transform` would."""
         self.fit(X, y, entry_weight, reference_pixels)
         return self._abundances(X, entry_weight)
 
-    def transform(self, X: Any, entry_weight: Any = None) -> np.ndarray:
+    def transform(
+        self, X: MatrixLike, entry_weight: MatrixLike | None = None
+    ) -> np.ndarray:
         """Return the abundances, in X's shape with a material for each band."""
         return self._abundances(X, entry_weight)
 
-    def inverse_transform(self, X: Any) -> np.ndarray:
+    def inverse_transform(self, X: MatrixLike) -> np.ndarray:
         """Return the spectra that abundances make, with the background."""
         check_is_fitted(self)
         W, grid = unfolded(X)
@@ -214,7 +225,12 @@ class HyperspectralUnmixer(ProximalFactorization):
         return spectra.reshape(*grid, -1) if grid else spectra
 
     @borrowed_threads()
-    def score(self, X: Any, y: Any = None, entry_weight: Any = None) -> float:
+    def score(
+        self,
+        X: MatrixLike,
+        y: ArrayLike | None = None,
+        entry_weight: MatrixLike | None = None,
+    ) -> float:
         """Return minus the mean squared error of bands predicted from the others."""
         scene = read_scene(self, X, entry_weight, reset=False)
         entries = self._entries(scene.pixels, scene.weights)

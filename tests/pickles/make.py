@@ -37,7 +37,7 @@ TERMS = [
 
 
 def cases():
-    """Yield a state's name, the estimator, its input, a method, and what `fit` takes."""
+    """Yield a state's name, the estimator, X, a method and `fit`'s options."""
     yield "", sk.FilterNMF(3), X, "transform", {}
     penalised = sk.FilterNMF(3, alpha_W=0.001, l1_ratio=0.5, fixed_components=X[:1])
     yield "weighted", penalised, GAPPY, "transform", {"entry_weight": 2 + X}

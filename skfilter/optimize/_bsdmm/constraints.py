@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import isotonic_regression
 
-from .maps import LinearMap
+from ..._numerics import LinearMap
 from .term import Term
 
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._loop import Step, run
 from .._monitor import Callback, check_settings
@@ -121,7 +122,7 @@ def bsdmm(
 
 def sdmm(
     prox: Prox,
-    x0: Any,
+    x0: ArrayLike,
     terms: Term | Sequence[Term],
     *,
     step: float = 1.0,

@@ -6,7 +6,7 @@ from numbers import Real
 
 import numpy as np
 
-from .maps import Differences, LinearMap
+from ..._numerics import Differences, LinearMap
 from .term import Term
 
 

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from .maps import Identity, LinearMap, Matrix
+from ..._numerics import Identity, LinearMap, Matrix
 
 
 class Term(ABC):

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from .._block_problem import BlockProblem
-from .._filter_admm import filter_admm
+from .._admm.block_problem import BlockProblem
+from .._admm.filtered import filter_admm
 from .._result import Iteration, Outcome
 from .lagrangian import RUN_AWAY, Iterate
-from .program import Point, Program, largest
+from .program import Program, ProgramPoint, largest
 
 
 def run_in_blocks(
@@ -28,10 +28,10 @@ def run_in_blocks(
         )
     n, last = program.n, program.start
 
-    def at(z: np.ndarray) -> Point:
+    def at(z: np.ndarray) -> ProgramPoint:
         nonlocal last
         is_known = np.array_equal(z[:n], last.at.x)
-        last = Point(last.at, z[n:].copy()) if is_known else program.at(z)
+        last = ProgramPoint(last.at, z[n:].copy()) if is_known else program.at(z)
         return last
 
     def jacobian(z: np.ndarray) -> LinearOperator:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
-from ..._base.memory import require_memory
+from ..._numerics import require_memory
 from .program import Evaluation, Program, largest
 
 KINDS = "auto", "sr1", "differences"

@@ -14,8 +14,7 @@ from scipy.optimize import (
 )
 from scipy.sparse.linalg import LinearOperator
 
-from ..._base.memory import require_memory
-from .._box import STEP, difference_jacobian
+from ..._numerics import STEP, difference_jacobian, require_memory
 
 Box = tuple[np.ndarray, np.ndarray]
 

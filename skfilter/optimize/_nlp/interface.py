@@ -1,13 +1,14 @@
 """`minimize`, and the same methods in the form that SciPy's takes."""
 
-import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult, OptimizeWarning
 
+from ..._numerics import warn
 from .._monitor import check_settings
 from .blocks import run_in_blocks
 from .curvature import KINDS, Curvature
@@ -22,7 +23,7 @@ _METHODS = (*VARIANTS, "filter-admm")
 
 def minimize(
     fun: Callable[..., Any],
-    x0: Any,
+    x0: ArrayLike,
     args: Any = (),
     *,
     method: str | None = None,
@@ -123,7 +124,7 @@ def _solve(
         unknown["blocks"] = blocks
     if unknown:
         message = f"Unknown options of {method}: {', '.join(unknown)}"
-        warnings.warn(message, OptimizeWarning, stacklevel=3)
+        warn(message, OptimizeWarning)
     tol = 1e-6 if tol is None else tol
     constraint_tol = tol if constraint_tol is None else constraint_tol
     maxiter = int(min(maxiter, 1e18)) if isinstance(maxiter, float) else maxiter

@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._base.threads import borrowed_threads
+from ..._numerics import borrowed_threads
 from .._result import Outcome
 from .curvature import Curvature, dense
 from .models import Model, is_small, violation_decrease
-from .program import Point, Program, largest
+from .program import Program, ProgramPoint, largest
 from .restarts import Restarts
 from .steps import cauchy_feasibility, cauchy_step, projected_cg
 
@@ -51,7 +51,7 @@ VARIANTS = {
 class Iterate:
     """A point and its multipliers, and why no more can follow, if so."""
 
-    point: Point
+    point: ProgramPoint
     y: np.ndarray
     rho: float
     dead_end: Outcome | None = None
@@ -171,7 +171,7 @@ class AugmentedLagrangian:
                 return True
         return False
 
-    def _try(self, step: np.ndarray, promised: float) -> tuple[Point, float]:
+    def _try(self, step: np.ndarray, promised: float) -> tuple[ProgramPoint, float]:
         """Return the trial point, and the ratio (3.12); NaN where it is undefined."""
         old, y, mu = self.point, self.y, self.mu
         new = self.program.at(old.z + step).with_best_slacks(mu * y)
@@ -185,13 +185,13 @@ class AugmentedLagrangian:
             return new, 0.0
         return new, (fall + noise) / (promised + noise + 1e-300)
 
-    def _is_flatter(self, new: Point) -> bool:
+    def _is_flatter(self, new: ProgramPoint) -> bool:
         old, mu = self.point, self.mu
         slopes = (mu * p.g + p.transposed_times(p.c - mu * self.y) for p in (new, old))
         after, before = map(largest, map(self.program.step, (new.z, old.z), slopes))
         return after < 0.9 * before
 
-    def _move_to(self, trial: Point) -> bool:
+    def _move_to(self, trial: ProgramPoint) -> bool:
         if not np.isfinite(trial.g + trial.transposed_times(1 + 0 * trial.c)).all():
             return False
         self.curvature.learn(self.point.at, trial.at)

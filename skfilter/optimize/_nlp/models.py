@@ -9,14 +9,14 @@ from scipy import linalg, sparse
 from scipy.sparse.linalg import LinearOperator
 
 from .curvature import dense
-from .program import Point
+from .program import ProgramPoint
 
 # Variables up to which the model's matrix is formed, to precondition with.
 MOST_FORMED = 250
 Multiply = Callable[[np.ndarray], np.ndarray]
 
 
-def violation_decrease(point: Point, s: np.ndarray) -> float:
+def violation_decrease(point: ProgramPoint, s: np.ndarray) -> float:
     """Return the fall in ``|c + Js|^2 / 2``."""
     image = point.times(s)
     return -float(image @ (point.c + image / 2))
@@ -26,7 +26,7 @@ class Model:
     """``gradient's + s'(mu H + J'J)s / 2``; `terms` sum to H, zero on slacks."""
 
     def __init__(
-        self, point: Point, y: np.ndarray, mu: float, terms: list[Any]
+        self, point: ProgramPoint, y: np.ndarray, mu: float, terms: list[Any]
     ) -> None:
         self.point, self.mu, self.terms, self.n = point, mu, terms, point.at.x.size
         self.gradient = mu * point.g + point.transposed_times(point.c - mu * y)
@@ -95,6 +95,6 @@ class Model:
         return diagonal
 
 
-def is_small(point: Point) -> bool:
+def is_small(point: ProgramPoint) -> bool:
     """Return whether the model's matrix is formed."""
     return point.z.size <= MOST_FORMED and point.c.size <= 20 * MOST_FORMED

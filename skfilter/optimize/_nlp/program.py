@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, lsqr
 
-from .._box import projected_step
+from ..._numerics import projected_step
 from .functions import Box, Function, checked_limits
 
 # Each function is scaled until no derivative at the start exceeds this. A flat
@@ -57,12 +57,12 @@ class Program:
             np.append(own, (self.scales * ends)[self.loose])
             for own, ends in zip(self.box, (self.low, self.high), strict=True)
         )
-        self.start = Point(at).with_best_slacks(np.zeros(len(self.low)))
+        self.start = ProgramPoint(at).with_best_slacks(np.zeros(len(self.low)))
 
-    def at(self, z: np.ndarray) -> "Point":
+    def at(self, z: np.ndarray) -> "ProgramPoint":
         """Evaluate the functions, but not yet their derivatives."""
         z = z.clip(self.lower, self.upper)
-        return Point(Evaluation(self, z[: self.n]), z[self.n :])
+        return ProgramPoint(Evaluation(self, z[: self.n]), z[self.n :])
 
     def weighted(self, weights: np.ndarray) -> Iterator[tuple[Function, np.ndarray]]:
         """Pair each function with its part of a vector over all their values."""
@@ -134,7 +134,7 @@ class Evaluation:
 
 
 @dataclass
-class Point:
+class ProgramPoint:
     """An evaluation with its slacks, seen in the scaled standard form."""
 
     at: Evaluation
@@ -178,12 +178,12 @@ class Point:
         program = self.at.program
         return np.append(self.at.transposed @ (program.scales * w), -w[program.loose])
 
-    def with_best_slacks(self, shift: np.ndarray) -> "Point":
+    def with_best_slacks(self, shift: np.ndarray) -> "ProgramPoint":
         """Return the point at which c is nearest to `shift`, for the same x."""
         program = self.at.program
         wanted = (program.scales * self.at.values[1:] - shift)[program.loose]
         box = program.lower[program.n :], program.upper[program.n :]
-        return Point(self.at, wanted.clip(*box))
+        return ProgramPoint(self.at, wanted.clip(*box))
 
     def optimality(self, y: np.ndarray) -> float:
         """Return the Lagrangian's projected gradient, relative to its parts over 1.

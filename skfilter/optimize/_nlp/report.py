@@ -9,7 +9,7 @@ from scipy.optimize import OptimizeResult
 
 from .._result import Outcome
 from .lagrangian import Iterate
-from .program import Point, Program, largest
+from .program import Program, ProgramPoint, largest
 
 _STATUSES = [
     Outcome.KKT_POINT,
@@ -92,7 +92,7 @@ class Report:
         is_spent = self.n_iter >= self.max_iter
         return iterate.dead_end or (Outcome.ITERATION_LIMIT if is_spent else None)
 
-    def _has_settled(self, point: Point, y: np.ndarray) -> bool:
+    def _has_settled(self, point: ProgramPoint, y: np.ndarray) -> bool:
         """Return whether no relative gain is in sight, or none has come for long."""
         before, self.last_value = self.last_value, point.at.values[0]
         size = max(abs(before), self.least_size)

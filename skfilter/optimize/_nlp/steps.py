@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._box import projected_step
+from ..._numerics import projected_step
 from .functions import Box
 from .models import Model, violation_decrease
-from .program import Point, largest
+from .program import ProgramPoint, largest
 
 _GAMMA, _EPSILON_R = 0.5, 1e-4
 _MOST_HALVINGS = 200
@@ -27,13 +27,13 @@ class Steering(NamedTuple):
     widening: float
 
 
-def _path(point: Point, gradient: np.ndarray) -> Iterator[np.ndarray]:
+def _path(point: ProgramPoint, gradient: np.ndarray) -> Iterator[np.ndarray]:
     program = point.at.program
     for halvings in range(_MOST_HALVINGS):
         yield program.step(point.z, _GAMMA**halvings * gradient)
 
 
-def cauchy_feasibility(point: Point, radii: np.ndarray) -> Steering:
+def cauchy_feasibility(point: ProgramPoint, radii: np.ndarray) -> Steering:
     """Run Algorithm 3."""
     slope, epsilon, widening = point.transposed_times(point.c), 0.0, 2.0
     for r in _path(point, slope):

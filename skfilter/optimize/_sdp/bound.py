@@ -1,17 +1,25 @@
 """A lower bound on ``x'Cx`` over signs, from any factor."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
-from ..._base.randomness import generator
-from ..._base.threads import borrowed_threads
+from ..._numerics import (
+    GeneratorLike,
+    Hollow,
+    MatrixLike,
+    SparsePlusLowRank,
+    borrowed_threads,
+    checked_cost,
+    checked_factor,
+    generator,
+    onto_spheres,
+    ritz_range,
+)
 from .definite import is_positive_definite
-from .lanczos import ritz_range
-from .operator import Hollow, SparsePlusLowRank, checked_cost, checked_factor
-from .sets import onto_spheres
 
 _FAILURE_PROBABILITY = 1e-12
 _ESTIMATE_STEPS = 250
@@ -35,7 +43,12 @@ class DualBound(NamedTuple):
 
 
 @borrowed_threads()
-def dual_bound(cost: Any, factor: Any, *, random_state: Any = None) -> DualBound:
+def dual_bound(
+    cost: MatrixLike | SparsePlusLowRank,
+    factor: ArrayLike,
+    *,
+    random_state: GeneratorLike = None,
+) -> DualBound:
     """Bound ``<C, Z>`` below, for every positive semidefinite Z with a unit diagonal.
 
     Any y for which ``C - Diag(y)`` is positive semidefinite gives the bound

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from .operator import SparsePlusLowRank
+from ..._numerics import SparsePlusLowRank
 
 _MOST_OPERATIONS = 1e11
 _MOST_ENTRIES = 5e7

@@ -1,21 +1,24 @@
 """The convex baseline of the paper's section 6.1, on the whole matrix."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 from scipy.linalg import eigh
 
-from ..._base.memory import require_memory
+from ..._numerics import (
+    MatrixLike,
+    SparsePlusLowRank,
+    checked_cost,
+    require_memory,
+)
 from .._loop import Step, relative_gap, run
 from .._monitor import Callback, check_settings
 from .._result import Result
-from .operator import checked_cost
 from .sets import named_set
 
 
 def douglas_rachford(
-    cost: Any,
+    cost: MatrixLike | SparsePlusLowRank,
     *,
     constraint: str = "diagonal",
     rho: float | None = None,

@@ -2,15 +2,18 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from ..._numerics import (
+    checked_factor,
+)
 from .._filter import Filter
 from .._loop import Step, relative_gap, run
 from .._monitor import Callback, check_settings
 from .._result import Result
-from .operator import checked_factor
 
 _LARGEST_MOVE = 4.0
 _RHO_RANGE = 1e-6, 1e6
@@ -48,7 +51,7 @@ class FactoredProblem(ABC):
 
 def factored_admm(
     problem: FactoredProblem,
-    x0: Any,
+    x0: ArrayLike,
     *,
     rho: float = 1.0,
     tol: float = 1e-4,
@@ -81,7 +84,7 @@ def factored_admm(
         `x` is Y, which lies in the set; `multipliers` are those of ``X = Y``.
     """
     check_settings(rho, tol, None, max_iter=max_iter)
-    start = checked_factor(x0, len(x0)).astype(float)
+    start = checked_factor(x0, len(np.atleast_1d(x0))).astype(float)
     steps = _steps(problem, start, float(np.clip(rho, *_RHO_RANGE)))
     return run(steps, tol, max_iter, callback)
 

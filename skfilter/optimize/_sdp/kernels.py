@@ -7,8 +7,7 @@ columns to whole lanes.
 
 import numpy as np
 
-from ..._base import lanes
-from ..._base.jit import kernel
+from ..._numerics import kernel, lanes
 
 Triple = tuple[np.ndarray, np.ndarray, np.ndarray]
 _BLOCK = 64

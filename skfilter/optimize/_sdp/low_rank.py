@@ -6,18 +6,26 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..._base import lanes
-from ..._base.memory import require_memory
-from ..._base.threads import borrowed_threads, spread
+from ..._numerics import (
+    Hollow,
+    MatrixLike,
+    SparsePlusLowRank,
+    borrowed_threads,
+    checked_cost,
+    checked_factor,
+    lanes,
+    onto_spheres,
+    require_memory,
+    ritz_range,
+    spread,
+)
 from .._filter import Filter
 from .._loop import Step, run
 from .._monitor import Callback, check_settings
 from .._result import Result
 from . import kernels
-from .lanczos import ritz_range
-from .operator import Hollow, checked_cost, checked_factor
-from .sets import onto_spheres
 
 _FLOAT32_TOL = 1e-5
 _MARGIN = 1.15
@@ -28,10 +36,10 @@ _RHO_RANGE = 1e-8, 1e8  # beyond it float32 steps overflow or vanish
 
 @borrowed_threads()
 def low_rank_admm(
-    cost: Any,
-    x0: Any,
+    cost: MatrixLike | SparsePlusLowRank,
+    x0: ArrayLike,
     *,
-    linear: Any = None,
+    linear: ArrayLike | None = None,
     nonnegative: bool = False,
     rho: float | None = None,
     tol: float = 1e-4,

@@ -4,18 +4,24 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from ..._numerics import (
+    MatrixLike,
+    SparsePlusLowRank,
+    checked_cost,
+    checked_factor,
+)
 from .._loop import Step, growing, relative_gap, run
 from .._monitor import Callback, check_settings
 from .._result import Result
-from .operator import checked_cost, checked_factor
 from .pattern import Loss, Pattern
 from .sets import FactorSet, named_set
 
 
 def matrix_admm(
-    cost: Any,
-    x0: Any,
+    cost: MatrixLike | SparsePlusLowRank,
+    x0: ArrayLike,
     *,
     loss: Loss | None = None,
     constraint: str | None = "diagonal",

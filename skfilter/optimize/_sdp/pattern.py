@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
+from ..._numerics import SparsePlusLowRank
 from .kernels import sampled_product
-from .operator import SparsePlusLowRank
 
 Loss = Callable[[np.ndarray, np.ndarray, np.ndarray], tuple[float, np.ndarray]]
 

@@ -1,17 +1,26 @@
 """From a factor to signs."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..._base.randomness import generator
-from .operator import checked_cost, checked_factor
+from ..._numerics import (
+    GeneratorLike,
+    MatrixLike,
+    SparsePlusLowRank,
+    checked_cost,
+    checked_factor,
+    generator,
+)
 
 _MOST_WORK = 2e9
 
 
 def round_hyperplanes(
-    cost: Any, factor: Any, *, n_trials: int = 10, random_state: Any = None
+    cost: MatrixLike | SparsePlusLowRank,
+    factor: ArrayLike,
+    *,
+    n_trials: int = 10,
+    random_state: GeneratorLike = None,
 ) -> np.ndarray:
     """Return the signs of least ``x'Cx`` among random hyperplanes through the rows.
 

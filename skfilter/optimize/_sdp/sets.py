@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..._numerics import onto_spheres
+
 
 @dataclass(frozen=True)
 class FactorSet:
@@ -13,17 +15,6 @@ class FactorSet:
     project: Callable[[np.ndarray], np.ndarray]
     is_convex: bool = False
     is_row_wise: bool = True
-
-
-def onto_spheres(X: np.ndarray, nonnegative: bool = False) -> np.ndarray:
-    """Return the nearest matrix whose rows have unit length."""
-    kept = np.maximum(X, 0) if nonnegative else X.copy()
-    largest = abs(kept).max(axis=1, keepdims=True)
-    lost = np.flatnonzero(largest == 0)
-    kept[lost, X[lost].argmax(axis=1)] = largest[lost] = 1
-    kept /= largest
-    kept /= np.sqrt(np.einsum("ij,ij->i", kept, kept))[:, None]
-    return kept
 
 
 def _unit_norm(X: np.ndarray, nonnegative: bool = False) -> np.ndarray:

@@ -1,23 +1,28 @@
 """ADMM on the vector form: the paper's Algorithm 2."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.optimize import minimize
 from scipy.sparse.linalg import LinearOperator, minres
 
+from ..._numerics import (
+    MatrixLike,
+    SparsePlusLowRank,
+    checked_cost,
+    checked_factor,
+)
 from .._loop import Step, growing, relative_gap, run
 from .._monitor import Callback, check_settings
 from .._result import Result
-from .operator import checked_cost, checked_factor
 from .pattern import Loss, Pattern
 from .sets import FactorSet, named_set
 
 
 def vector_admm(
-    cost: Any,
-    x0: Any,
+    cost: MatrixLike | SparsePlusLowRank,
+    x0: ArrayLike,
     *,
     loss: Loss | None = None,
     factor_set: str = "signs",

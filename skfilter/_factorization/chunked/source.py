@@ -1,0 +1,172 @@
+"""Reads a Dask array: its norm, a sample of its rows, and its chunks as `Data`."""
+
+import itertools
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import dask
+import dask.array as da
+import numpy as np
+from scipy import sparse
+
+from ..._base import FLOATS, check_entry_weight, to_floats
+from ..._numerics import frobenius_norm
+from ..data import Data
+from ..observed import ObservedData
+from ..prepare import observed_entries
+from ..scales import feature_totals
+from ..storage import DenseData, SparseData
+from .data import ChunkedCompleteData, ChunkedData
+from .remote import Chunks, recipes, total
+
+
+class Source:
+    """An array chunked by rows only, and its weights chunked alike."""
+
+    def __init__(self, X: da.Array, entry_weight: Any) -> None:
+        if X.ndim != 2:
+            raise ValueError(f"Expected a 2D array, got a Dask array of {X.ndim} axes.")
+        if math.isnan(X.size):
+            X = X.copy().compute_chunk_sizes()
+        if not X.size:
+            raise ValueError(f"X needs a row and a feature, but has shape {X.shape}.")
+        self.X = X.rechunk((tuple(n for n in X.chunks[0] if n), -1))
+        self.shape: tuple[int, int] = X.shape
+        self.dtype = X.dtype if X.dtype in FLOATS else np.dtype(float)
+        self.blocks = self.X.to_delayed().ravel().tolist()
+        self.weights = self._weights(entry_weight)
+
+    def split(self, array: Any) -> list[Any]:
+        """Return the lazy rows of another array that go with each chunk."""
+        if isinstance(array, da.Array):
+            return list(array.rechunk((self.X.chunks[0], -1)).to_delayed().ravel())
+        ends = np.cumsum([0, *self.X.chunks[0]])
+        return [dask.delayed(array[i:j]) for i, j in itertools.pairwise(ends)]
+
+    def each(self, function: Callable[..., Any]) -> list[Any]:
+        """Return the lazy ``function(chunk, weights)`` of each chunk."""
+        task = dask.delayed(function)
+        return [task(*pair) for pair in zip(self.blocks, self.weights, strict=True)]
+
+    def n_stored(self) -> int:
+        """Return the entries that the chunks store; for sparse ones, by a pass."""
+        if isinstance(self.X._meta, np.ndarray):
+            return math.prod(self.shape)
+        return int(sum(dask.compute(*self.each(_stored))))
+
+    def feature_totals(self) -> np.ndarray:
+        """Take one pass for what the features' scales come from."""
+        return np.asarray(total(self.each(_feature_totals)))
+
+    def sample(self, count: int, seed: int) -> tuple[Any, Any]:
+        """Return about `count` random rows, and their weights."""
+        rng, taken = np.random.default_rng(seed), []
+        rows = np.sort(rng.choice(self.shape[0], min(count, self.shape[0]), False))
+        ends = np.cumsum(self.X.chunks[0])
+        for i, own in enumerate(np.split(rows, rows.searchsorted(ends[:-1]))):
+            if len(own):
+                places = own - ends[i] + self.X.chunks[0][i]
+                taken.append(
+                    dask.delayed(_rows)(self.blocks[i], self.weights[i], places)
+                )
+        X, weights = zip(*dask.compute(*taken), strict=True)
+        return _stacked(X), None if weights[0] is None else _stacked(weights)
+
+    def data(self, for_completion: bool, scale: np.ndarray | None) -> Any:
+        """Take one pass for the norm, and return the data that the engine runs on."""
+        is_listed = for_completion or self.weights[0] is not None
+        if not is_listed:
+            norms = np.array(dask.compute(*self.each(_norm)))
+            if not np.isnan(norms).any():
+                norm = frobenius_norm(norms)
+                chunks = Chunks(
+                    recipes(self.X, self.blocks), partial(_open_complete, norm)
+                )
+                return ChunkedCompleteData(ChunkedData(chunks, self.shape, norm))
+        # Listing the observed entries costs several passes, so the lists are kept.
+        listed = dask.persist(*self.each(partial(_listed, for_completion, scale)))
+        counts, totals, norms = np.transpose(
+            dask.compute(*map(dask.delayed(_sums), listed))
+        )
+        if not counts.sum():
+            raise ValueError("X has no observed entry: all are missing or weigh zero.")
+        mean_weight = totals.sum() / counts.sum()
+        norm = frobenius_norm(norms) / mean_weight**0.5
+        chunks = Chunks(listed, partial(_open_observed, (mean_weight, norm)))
+        data = ChunkedData(chunks, self.shape, norm)
+        data.n_observed = int(counts.sum())
+        data.loss_unit = data.unit * mean_weight**0.5
+        return data
+
+    def _weights(self, given: Any) -> list[Any]:
+        if given is None:
+            return [None] * len(self.blocks)
+        if not isinstance(given, da.Array):
+            check_entry_weight(given, self.shape)
+            given = (
+                sparse.csr_array(given)
+                if sparse.issparse(given)
+                else np.asanyarray(given)
+            )
+        elif math.isnan(given.size):
+            given = given.copy().compute_chunk_sizes()
+        sizes = zip(given.shape, self.shape, strict=False)
+        if given.ndim != 2 or any(size not in (1, own) for size, own in sizes):
+            raise ValueError(
+                f"entry_weight must have X's shape {self.shape}, or be a column or a "
+                f"row; got {given.shape}."
+            )
+        if given.shape[0] == self.shape[0]:
+            return self.split(given)
+        return [dask.delayed(given)] * len(self.blocks)
+
+
+def _rows(X: Any, weights: Any, places: np.ndarray) -> tuple[Any, Any]:
+    X = to_floats(X)
+    if weights is None:
+        return X[places], None
+    return X[places], check_entry_weight(weights, X.shape)[places]
+
+
+def _stacked(parts: Any) -> Any:
+    return (
+        sparse.vstack(parts, "csr") if sparse.issparse(parts[0]) else np.vstack(parts)
+    )
+
+
+def _stored(X: Any, weights: Any) -> int:
+    return int(to_floats(X).size)
+
+
+def _feature_totals(X: Any, weights: Any) -> np.ndarray:
+    return feature_totals(_listed(True, None, X, weights)[0])
+
+
+def _norm(X: Any, weights: None) -> float:
+    X = to_floats(X)
+    return frobenius_norm(X.data if sparse.issparse(X) else X)
+
+
+def _listed(for_completion: bool, scale: Any, X: Any, weights: Any) -> tuple[Any, Any]:
+    entries, weights = observed_entries(to_floats(X), weights, for_completion)
+    if scale is not None:
+        parts = entries.data / scale[entries.indices], entries.indices, entries.indptr
+        entries = sparse.csr_array(parts, entries.shape)
+    return entries, weights
+
+
+def _sums(listed: tuple[Any, Any]) -> tuple[float, float, float]:
+    X, weights = listed
+    weights = np.ones(X.nnz) if weights is None else weights
+    return X.nnz, weights.sum(), frobenius_norm(X.data * np.sqrt(weights))
+
+
+def _open_complete(norm: float, X: Any) -> Data:
+    X = to_floats(X)
+    return SparseData(X, norm) if sparse.issparse(X) else DenseData(X, norm)
+
+
+def _open_observed(units: tuple[float, float], listed: tuple[Any, Any]) -> Data:
+    return ObservedData(*listed, units=units)

@@ -1,0 +1,252 @@
+"""What FilterNMF and NMFCompletion share."""
+
+from dataclasses import replace
+from functools import partial
+from numbers import Integral
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import TransformerMixin
+from sklearn.utils import check_random_state
+from sklearn.utils.parallel import Parallel, delayed
+from sklearn.utils.validation import check_is_fitted
+
+from .._base import (
+    COUNT,
+    ENGINE,
+    Estimator,
+    StrOptions,
+    is_dask,
+    unreported,
+    validate_gappy,
+    warn_unconverged,
+)
+from .._numerics import (
+    MatrixLike,
+    frobenius_norm,
+    require_memory,
+    warn,
+)
+from ..optimize import SCHEMES, Outcome
+from .data import Data
+from .folding import fold_in, held_out_errors
+from .penalty import Penalty
+from .prepare import prepare
+from .run import Factorization, Settings, factorize
+
+STARTS = {"random", "nndsvd", "nndsvda", "nndsvdar"}
+# Copies of the factors, and of a K x K matrix, that a fit holds at its peak.
+_COPIES = 14
+_SAMPLE_ITERATIONS = 10
+
+
+class BaseFactorization(TransformerMixin, Estimator):
+    """Runs the engine, records its outcome, and scores on held-out entries."""
+
+    _parameter_constraints: ClassVar[dict[str, Any]] = ENGINE | {
+        "solver": [StrOptions({"filter", "admm"})],
+        "scheme": [StrOptions(set(SCHEMES))],
+        "accelerate": ["boolean"],
+        "n_init": [COUNT],
+        "n_jobs": [Integral, None],
+        "warm_start": ["boolean"],
+    }
+    _is_completion: ClassVar[bool] = False
+    _scale: np.ndarray | None = None  # of each feature, if `_read` divides by one
+
+    def score(
+        self,
+        X: MatrixLike,
+        y: ArrayLike | None = None,
+        entry_weight: MatrixLike | None = None,
+    ) -> float:
+        """Return minus the mean squared error on hidden entries; higher is better.
+
+        Each fifth of the features is hidden in turn, and predicted from the rest of
+        its row. Unlike the reconstruction error, this worsens when the rank is too
+        high. Without a penalty, a row's weights may go negative if that predicts
+        better. Score rows that were not fitted, as GridSearchCV does.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_samples, n_features)
+        y : ignored
+        entry_weight : {array-like, sparse matrix}, optional
+            As in `fit`; the mean is then weighted.
+
+        Returns
+        -------
+        float
+        """
+        if is_dask(X):
+            parts = self._on_dask().held_out_errors(self, X, entry_weight)
+        else:
+            parts = np.array([self._held_out(X, entry_weight)])
+        if not parts[:, -1].any():
+            raise ValueError("X has no observed entry to score.")
+        *errors, root_weight = map(frobenius_norm, parts.T)
+        return -(min(errors) / root_weight) * (min(errors) / root_weight)
+
+    def _held_out(self, X: Any, entry_weight: Any) -> list[float]:
+        """Return the errors' weighted norms, and the root of the total weight."""
+        _, data = self._read(X, entry_weight, reset=False)
+        errors = held_out_errors(data, self._basis(), self._row_penalty())
+        return [*errors, data.n_observed**0.5 * data.loss_unit / data.unit]
+
+    @staticmethod
+    def _on_dask() -> Any:
+        from .chunked import fitting  # Dask is optional
+
+        return fitting
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = tags.input_tags.sparse = True
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
+
+    def _basis(self) -> np.ndarray:
+        """Return the components in the units of what `_read` returns."""
+        return (
+            self.components_ if self._scale is None else self.components_ / self._scale
+        )
+
+    def _row_penalty(self) -> Penalty:
+        """Return the fitted penalty on W, which is stored as plain values."""
+        return Penalty(*self._penalty_on_rows)
+
+    def _read(self, X: Any, entry_weight: Any, *, reset: bool) -> tuple[Any, Data]:
+        if not reset:
+            check_is_fitted(self)
+        X = validate_gappy(self, X, reset=reset)
+        data = prepare(X, entry_weight, for_completion=self._is_completion)
+        if reset:
+            self._root_weight = data.loss_unit / data.unit
+        elif entry_weight is None:  # so that the penalty counts for what it did in fit
+            data.loss_unit *= self._root_weight
+        if reset and data.n_observed == 0:
+            raise ValueError("X has no observed entry: all are missing or weigh zero.")
+        return X, data
+
+    def _settings(self, data: Data, rank: int) -> Settings:
+        require_memory(
+            8 * _COPIES * rank * (sum(data.shape) + rank),
+            f"A fit of {rank} components to {data.shape[0]} x {data.shape[1]} data",
+            "Lower n_components.",
+        )
+        if self.solver == "admm" and self.scheme != "cyclic_minimization":
+            raise ValueError(f"scheme={self.scheme!r} needs solver='filter'.")
+        options = self.rho, self.solver, self.scheme, self.accelerate, self.tol
+        return Settings(type(self).__name__, *options, self.max_iter, self.verbose)
+
+    def _seeds(self) -> list[int]:
+        random = check_random_state(self.random_state)
+        return list(random.randint(2**31 - 1, size=self.n_init))
+
+    def _warm_start(self, data: Data, rank: int) -> tuple[np.ndarray, ...] | None:
+        """Return the fitted components, and the new rows folded into them."""
+        if not (self.warm_start and hasattr(self, "components_")):
+            return None
+        if self.components_.shape != (rank, data.shape[1]):
+            raise ValueError(
+                f"warm_start needs components of shape {(rank, data.shape[1])}, but "
+                f"the last fit's are {self.components_.shape}. Set warm_start=False."
+            )
+        return fold_in(data, self._basis(), self._row_penalty()).W.T, self._basis()
+
+    def _best_run(
+        self,
+        data: Data,
+        rank: int,
+        start: Any,
+        penalties: tuple[Penalty, Penalty],
+        fixed: np.ndarray | None = None,
+    ) -> Factorization:
+        """Run from `start`, and from random factors for the rest of `n_init`."""
+        settings = self._watched(self._settings(data, rank), penalties[0])
+        runs = [
+            (data, rank, "random" if i else start, penalties, settings, seed, fixed)
+            for i, seed in enumerate(self._seeds())
+        ]
+        if len(runs) == 1:
+            return factorize(*runs[0])
+        parallel = Parallel(self.n_jobs, prefer="threads")
+        found: list[Factorization] = parallel(delayed(factorize)(*run) for run in runs)
+        return min(found, key=lambda run: run.objective)
+
+    def _best_run_in_chunks(
+        self,
+        source: Any,
+        data: Data,
+        sample: Data,
+        rank: int,
+        start: Any,
+        penalties: tuple[Penalty, Penalty],
+        fixed: np.ndarray | None = None,
+    ) -> tuple[Factorization, float]:
+        """Do as `_best_run`, with named starts found by a short fit to the sample."""
+        self._root_weight = data.loss_unit / data.unit
+        settings, runs = self._settings(sample, rank), []
+        short = replace(settings, max_iter=min(self.max_iter, _SAMPLE_ITERATIONS))
+        for i, seed in enumerate(self._seeds()):
+            if i or not isinstance(start, tuple):
+                name, on_sample = "random" if i else start, self._penalties(sample)
+                with unreported():
+                    rough = factorize(sample, rank, name, on_sample, short, seed, fixed)
+                start = None, rough.H
+            watched = self._watched(settings, penalties[0])
+            arguments = source, data, start, penalties, watched, fixed
+            runs.append(self._on_dask().factorize_chunks(*arguments))
+        return min(runs, key=lambda pair: pair[0].objective)
+
+    def _watched(self, settings: Settings, penalty: Penalty) -> Settings:
+        return replace(settings, snapshot=partial(self._model, penalty=penalty))
+
+    def _model(
+        self, H: np.ndarray, penalty: Penalty, dtype: Any = float
+    ) -> dict[str, Any]:
+        """Return the attributes that `transform` needs."""
+        components = H if self._scale is None else H * self._scale
+        return {
+            "components_": components.astype(dtype, copy=False),
+            "n_components_": len(H),
+            "_penalty_on_rows": (penalty.l1, penalty.l2, penalty.pull, penalty.centre),
+        }
+
+    def _finish(
+        self,
+        data: Data,
+        run: Factorization,
+        penalty: Penalty,
+        dtype: Any,
+        remedy: str | None = None,
+        residual: float | None = None,
+    ) -> np.ndarray:
+        """Set the fitted attributes, and return W as `transform` would find it.
+
+        A fit in chunks gives its `residual`, and has only the mean of W's rows.
+        """
+        for name, value in self._model(run.H, penalty, dtype).items():
+            setattr(self, name, value)
+        W = run.W.T
+        if residual is None:
+            W, factors = fold_in(data, self._basis(), penalty, run)
+            residual = data.residual_norm(*factors)
+        self.reconstruction_err_ = residual * data.loss_unit
+        self.history_, self.rho_ = run.history, run.rho
+        self.n_iter_ = len(run.history["rho"])
+        self.converged_ = run.outcome is Outcome.KKT_POINT
+        name = type(self).__name__
+        n_dead = np.count_nonzero(~(W.any(axis=0) & run.H.any(axis=1)))
+        if not self.converged_:
+            warn_unconverged(
+                name, run.outcome, self.n_iter_, run.residual, self.tol, remedy
+            )
+        if n_dead and residual > 1e-2 and not self._is_completion:
+            warn(
+                f"{n_dead} of {name}'s {len(run.H)} components are unused. Lower the "
+                "penalties or n_components, check that X is mostly nonnegative, or, "
+                "with solver='admm', raise rho."
+            )
+        return np.ascontiguousarray(W, dtype)

@@ -1,0 +1,175 @@
+"""Reads spectra from text, as instruments and spreadsheets save it."""
+
+import re
+
+import numpy as np
+from sklearn.utils import Bunch
+
+from . import text as _text
+from .spectra_layout import (
+    AXIS_TITLE,
+    axis_column,
+    body_of,
+    is_count,
+    is_ordered,
+    orientation_of,
+    titles_of,
+    with_corner,
+    without_units,
+)
+from .table import Row, Table, find_table
+
+# JCAMP-DX with many points on a line.
+_PACKED = re.compile(
+    r"\(X\+\+\(Y\.\.Y\)\)|\(XY\.\.XY\)\s+[^,\n]+,[^,\n]+,", re.IGNORECASE
+)
+
+
+def read_spectra(
+    path: _text.Source,
+    *,
+    orientation: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> Bunch:
+    r"""Read a table of spectra on one axis, gzipped or not.
+
+    Fields may be parted by commas, semicolons, tabs or spaces. Header and footer lines,
+    comments and empty rows are skipped. Empty cells, infinities and marks such as "NA"
+    become NaN. Text is limited to a fortieth of the machine's memory.
+
+    Parameters
+    ----------
+    path : path or file
+    orientation : {"columns", "rows"}, optional
+        Whether a spectrum is a column, with the axis in another, or a row, with the
+        axis in the first. By default the axis is the one that runs in order; if both
+        do, the one titled like an axis, or else the far longer one.
+    decimal : {".", ","}, optional
+        The decimal mark, where the file leaves it in doubt.
+    encoding : str, optional
+        By default UTF-8, UTF-16 or else Windows-1252. It matters only to names.
+
+    Returns
+    -------
+    Bunch
+        `data` of shape (n_spectra, n_points), `wavenumbers` in the file's order, and
+        `names`, a list of the spectra's titles as written, or else of "1", "2", ...
+
+    Examples
+    --------
+    >>> from io import StringIO
+    >>> from skfilter.datasets import read_spectra
+    >>> found = read_spectra(StringIO("Run 7\ncm-1;cold;hot\n400;0,5;2\n402;1;3,5"))
+    >>> found.names, found.wavenumbers, found.data[1]
+    (['cold', 'hot'], array([400., 402.]), array([2. , 3.5]))
+    """
+    if orientation not in (None, "columns", "rows"):
+        raise ValueError(
+            f"orientation must be 'columns', 'rows' or None, got {orientation!r}."
+        )
+    try:
+        lines = _text.read_lines(path, encoding)
+        if _PACKED.search("\n".join(lines[:1000])):
+            raise ValueError("this is packed JCAMP-DX. Export it as text or CSV")
+        table = with_corner(find_table(lines, decimal))
+        if orientation != "columns" and (bare := without_units(table)):
+            other = find_table(bare, decimal)
+            table = other if (orientation or orientation_of(other)) == "rows" else table
+        by_rows = (orientation or orientation_of(table)) == "rows"
+        axis, data, names = _read_rows(table) if by_rows else _read_columns(table)
+        if not data.size:
+            raise ValueError("it holds an axis, but no spectrum")
+    except ValueError as error:
+        raise ValueError(f"Cannot read {_text.name_of(path)}: {error}.") from error
+    names = [name or str(number) for number, name in enumerate(names, 1)]
+    return Bunch(data=np.ascontiguousarray(data), wavenumbers=axis.copy(), names=names)
+
+
+def _read_columns(table: Table) -> tuple[np.ndarray, np.ndarray, list[str]]:
+    values, rows = table.values[body_of(table)], table.rows[body_of(table)]
+    if not rows:
+        raise ValueError("its first column holds no numbers. Try orientation='rows'")
+    titles = titles_of(table)
+    column = axis_column(values, titles) or 0
+    axis = values[:, column]
+    kept = [j for j, is_empty in enumerate(np.isnan(values).all(0)) if not is_empty]
+    _refuse_text(rows, kept)
+    if np.isnan(axis).any():
+        raise ValueError(
+            f"line {rows[np.isnan(axis).argmax()].number} has no axis value"
+        )
+    _refuse_lost_points(table, axis)
+    # Some programs repeat the axis before each spectrum, and some number the rows.
+    kept = [
+        j for j in kept if j != column and (j > column or not is_count(values[:, j]))
+    ]
+    if len(kept) > 1:
+        kept = [j for j in kept if not np.array_equal(values[:, j], axis)]
+    for j in kept:
+        other = values[~np.isnan(values[:, j]), j]
+        titled_alike = titles[j] == titles[column] or AXIS_TITLE.search(titles[j])
+        is_near = abs(other[[0, -1]] - axis[[0, -1]]).max() < 0.1 * np.ptp(axis)
+        is_paired = is_near and not is_ordered(values[:, j - 1])
+        is_alike = is_paired or (titles[j] and titled_alike)
+        if is_alike and j % 2 == 0 and j and is_ordered(other):
+            raise ValueError(
+                f"column {j + 1}, {titles[j]!r}, is a second axis. Save each spectrum "
+                "as a file of its own, and interpolate them onto one axis"
+            )
+    return axis, values[:, kept].T, [titles[j] for j in kept]
+
+
+def _refuse_lost_points(table: Table, axis: np.ndarray) -> None:
+    """Refuse numbers beside the body that may be data, with a spoilt axis value."""
+    body, step = body_of(table), np.ptp(axis) / max(len(axis) - 1, 1)
+    above = next(table.lines_above(), [])
+    is_titled = len(above) == table.values.shape[1] and all(above)
+    for index, end in ((body.start - 1, axis[0]), (body.stop, axis[-1])):
+        if not 0 <= index < len(table.rows) or not np.isnan(table.values[index, 0]):
+            continue
+        row = table.rows[index]
+        field = table.fields(row.number)[0]
+        if 0 in row.text:
+            found = re.findall(r"(?<![\w-])-?\d+(?:[.,]\d+)?", field)
+            values = (float(number.replace(",", ".")) for number in found)
+            is_point = any(0 < abs(value - end) <= 2 * step for value in values)
+        else:  # an empty corner is how a row of titles begins
+            is_point = bool(field) or is_titled or index == body.stop
+        if is_point:
+            raise ValueError(
+                f"line {row.number} has numbers, but {field!r} for its axis value. "
+                "Mend that, or if the line is no data, begin it with a word"
+            )
+
+
+def _read_rows(table: Table) -> tuple[np.ndarray, np.ndarray, list[str]]:
+    if table.rows[-1].text.get(0, "").lower().strip(":") in ("total", "sum"):
+        table = table._replace(rows=table.rows[:-1], values=table.values[:-1])
+    is_point = ~np.isnan(table.values[0])
+    _refuse_text(table.rows, np.flatnonzero(is_point).tolist())
+    points = np.flatnonzero(is_point)
+    first = min(table.rows[0].text.keys() | {points[0]})
+    for j in (np.flatnonzero(~is_point[first:]) + first).tolist():
+        is_titled = j in table.rows[0].text and not points[0] < j < points[-1]
+        if not is_titled and not np.isnan(table.values[1:, j]).all():
+            raise ValueError(
+                f"field {j + 1} of line {table.rows[0].number} is no axis value"
+            )
+    # The places of a map have no titles, and name a spectrum together.
+    n_labels = min(points[0], 1) if table.rows[0].text else points[0]
+    names = [
+        ", ".join(filter(None, table.fields(row.number)[:n_labels])) if n_labels else ""
+        for row in table.rows[1:]
+    ]
+    return table.values[0, is_point], table.values[1:, is_point], names
+
+
+def _refuse_text(rows: list[Row], columns: list[int]) -> None:
+    wanted = set(columns)
+    for row in rows:
+        for column in wanted & row.text.keys():
+            raise ValueError(
+                f"{row.text[column]!r} on line {row.number} is not a number. Mend it, "
+                "or pass decimal= if its mark is the trouble"
+            )

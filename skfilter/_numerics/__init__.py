@@ -1,0 +1,25 @@
+"""The numerical parts that everything else builds on. Nothing of scikit-learn."""
+
+from . import lanes, nnls
+from .aliases import GeneratorLike, MatrixLike, RandomStateLike
+from .box import (
+    ARMIJO,
+    MAX_HALVINGS,
+    STEP,
+    armijo_step,
+    difference_jacobian,
+    minimize_in_box,
+    projected_step,
+)
+from .jit import kernel
+from .lanczos import ritz_range
+from .lanes import WIDTH, aligned_empty
+from .maps import Differences, Identity, LinearMap, Matrix
+from .memory import require_memory, total_memory
+from .momentum import Momentum
+from .norms import frobenius_norm, onto_spheres, unit_rows
+from .operator import Hollow, SparsePlusLowRank, checked_cost, checked_factor
+from .randomness import generator
+from .rows import RowQuadratics
+from .threads import borrowed_threads, spread
+from .warning import warn, warn_if_reordered

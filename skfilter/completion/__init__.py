@@ -1,0 +1,3 @@
+"""Filling in the missing entries of a matrix."""
+
+from ._completion import NMFCompletion

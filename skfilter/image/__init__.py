@@ -1,0 +1,3 @@
+"""Estimators whose input is one picture."""
+
+from ._segmenter import ImageSegmenter

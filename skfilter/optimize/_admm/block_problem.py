@@ -1,0 +1,230 @@
+"""A user's own problem, given as functions."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import Bounds
+
+from ..._numerics import (
+    armijo_step,
+    difference_jacobian,
+    minimize_in_box,
+    projected_step,
+)
+from .problem import SplitProblem
+
+# A trial whose violation grew by more than this has run away; restore from before it.
+_RUNAWAY = 1e3
+# The steepest slope of |c|, relative to the start's, at which it counts as minimal.
+_FLAT = 1e-4
+
+
+class PrimalDual(NamedTuple):
+    """The variables and the multipliers."""
+
+    x: np.ndarray
+    y: np.ndarray
+
+
+class BlockProblem(SplitProblem[PrimalDual]):
+    """``min f(x)`` subject to ``c(x) = 0`` and ``lower <= x <= upper``, in blocks.
+
+    Blocks are minimised by L-BFGS-B, and restoration minimises ``|c(x)|^2`` over all
+    of x. Override :meth:`minimize_block` or :meth:`restore` where you know better;
+    their points are named tuples ``(x, y)``. The functions are called only within
+    the bounds.
+
+    Parameters
+    ----------
+    objective : callable
+        ``f(x) -> float``, for a 1-D array x.
+    constraints : callable
+        ``c(x) -> array of shape (m,)``.
+    blocks : sequence of index sequences or slices
+        Each variable belongs to exactly one.
+    gradient, jacobian : callable, optional
+        Of shapes (n,) and (m, n); the Jacobian may be sparse or a LinearOperator.
+        Finite differences stand in for one left out.
+    bounds : (lower, upper) or scipy.optimize.Bounds, optional
+        Scalars or arrays of shape (n,), infinite where there is no bound.
+    """
+
+    def __init__(
+        self,
+        objective: Callable[[np.ndarray], float],
+        constraints: Callable[[np.ndarray], ArrayLike],
+        blocks: Sequence[Sequence[int] | slice],
+        *,
+        gradient: Callable[[np.ndarray], ArrayLike] | None = None,
+        jacobian: Callable[[np.ndarray], Any] | None = None,
+        bounds: tuple[ArrayLike, ArrayLike] | Bounds = (-np.inf, np.inf),
+    ) -> None:
+        self._objective, self._constraints = objective, constraints
+        self._gradient, self._jacobian = gradient, jacobian
+        self._blocks = [b if isinstance(b, slice) else np.ravel(b) for b in blocks]
+        self.n_blocks = len(self._blocks)
+        pair = (bounds.lb, bounds.ub) if isinstance(bounds, Bounds) else bounds
+        if len(pair) != 2:
+            raise ValueError("bounds must be a pair (lower, upper), or a Bounds.")
+        self._lower, self._upper = (np.asarray(side, dtype=float) for side in pair)
+        if not np.all(self._lower <= self._upper):
+            raise ValueError(
+                "bounds is (lower, upper), with each lower bound at most its upper "
+                "bound and infinity for none."
+            )
+
+    def start(self, x0: ArrayLike, y0: ArrayLike | None) -> PrimalDual:
+        """Check the shapes, and move `x0` within the bounds."""
+        x = np.array(x0, dtype=float)
+        if x.ndim != 1 or not np.isfinite(x).all():
+            raise ValueError("x0 must be a 1-D array of finite numbers.")
+        if not {self._lower.size, self._upper.size} <= {1, x.size}:
+            raise ValueError(f"bounds must be scalars or have {x.size} entries each.")
+        self._check_blocks(x.size)
+        x = np.clip(x, *self._box(x))
+        m = self._c(x).size
+        y = np.zeros(m) if y0 is None else np.array(y0, dtype=float)
+        if y.shape != (m,):
+            raise ValueError(f"y0 must have shape ({m},), one value a constraint.")
+        if self._gradient and (shape := np.shape(self._gradient(x))) != x.shape:
+            raise ValueError(f"gradient must have shape {x.shape}, got {shape}.")
+        if self._jacobian and (shape := self._given_jacobian(x).shape) != (m, x.size):
+            raise ValueError(f"jacobian must have shape {(m, x.size)}, got {shape}.")
+        if not np.isfinite(self._objective(x)):
+            raise ValueError("The objective is not finite at x0.")
+        return PrimalDual(x, y)
+
+    def solution(self, point: PrimalDual) -> tuple[np.ndarray, np.ndarray]:
+        """Return x and y."""
+        return point.x, point.y
+
+    def objective(self, point: PrimalDual) -> float:
+        """Return f(x)."""
+        return float(self._objective(point.x))
+
+    def lagrangian(self, point: PrimalDual, rho: float) -> float:
+        """Return L(x, y)."""
+        c = self._c(point.x)
+        return self.objective(point) + float(c @ (rho / 2 * c - point.y))
+
+    def measure(self, point: PrimalDual, rho: float) -> tuple[float, float]:
+        """Return eta and omega."""
+        slope = self._lagrangian_gradient(point, rho, slice(None))
+        step = projected_step(point.x, slope, *self._box(point.x))
+        return self._violation(point.x), float(np.linalg.norm(step))
+
+    def descend_block(self, point: PrimalDual, block: int, rho: float) -> PrimalDual:
+        """Backtrack along the projection arc."""
+        return self._improve_block(armijo_step, point, block, rho)
+
+    def minimize_block(self, point: PrimalDual, block: int, rho: float) -> PrimalDual:
+        """Minimise L over one block with L-BFGS-B."""
+        return self._improve_block(minimize_in_box, point, block, rho)
+
+    def update_multipliers(self, point: PrimalDual, rho: float) -> PrimalDual:
+        """Take the first-order step (7)."""
+        return PrimalDual(point.x, point.y - rho * self._c(point.x))
+
+    def restore(
+        self,
+        trial: PrimalDual,
+        previous: PrimalDual,
+        acceptable: Callable[[PrimalDual], bool],
+    ) -> PrimalDual | None:
+        """Minimise the violation, stopping at the first acceptable point."""
+        x, y = trial
+        if not self._violation(x) <= _RUNAWAY * (1 + self._violation(previous.x)):
+            x = previous.x
+        if (unit := self._violation(x)) == 0:
+            return PrimalDual(x, y)
+
+        def slope(z: np.ndarray) -> np.ndarray:
+            return self._weighted_normals(z, self._c(z) / unit, slice(None)) / unit
+
+        box, first_slope = self._box(x), float(np.linalg.norm(slope(x)))
+        # L-BFGS-B's first step is lost in the rounding of a large variable, and that
+        # would pass for a minimum. Powers of two keep the bounds exact.
+        sizes = np.exp2(np.floor(np.log2(np.maximum(abs(x), 1))))
+        x = sizes * minimize_in_box(
+            lambda u: (self._violation(sizes * u) / unit) ** 2 / 2,
+            lambda u: sizes * slope(sizes * u),
+            x / sizes,
+            box[0] / sizes,
+            box[1] / sizes,
+            max_iter=5000,
+            stop=lambda u: acceptable(PrimalDual(sizes * u, y)),
+        )
+        last_slope = np.linalg.norm(projected_step(x, slope(x), *box))
+        minimal = last_slope <= _FLAT * max(first_slope, 1 / unit)
+        return PrimalDual(x, y) if minimal or acceptable(PrimalDual(x, y)) else None
+
+    def _improve_block(
+        self, step: Callable[..., np.ndarray], point: PrimalDual, block: int, rho: float
+    ) -> PrimalDual:
+        where = self._blocks[block]
+
+        def moved(values: np.ndarray) -> PrimalDual:
+            x = point.x.copy()
+            x[where] = values
+            return PrimalDual(x, point.y)
+
+        return moved(
+            step(
+                lambda values: self.lagrangian(moved(values), rho),
+                lambda values: self._lagrangian_gradient(moved(values), rho, where),
+                point.x[where],
+                *(side[where] for side in self._box(point.x)),
+            )
+        )
+
+    def _lagrangian_gradient(
+        self, point: PrimalDual, rho: float, where: Any
+    ) -> np.ndarray:
+        x, y = point
+        if self._gradient is None:
+            slope = difference_jacobian(self._objective, x, where, *self._box(x))[0]
+        else:
+            slope = np.asarray(self._gradient(x), dtype=float)[where]
+        return slope + self._weighted_normals(x, rho * self._c(x) - y, where)
+
+    def _weighted_normals(
+        self, x: np.ndarray, weights: np.ndarray, where: Any
+    ) -> np.ndarray:
+        """Return the entries `where` of ``J(x)' weights``."""
+        if self._jacobian is None:
+            return weights @ difference_jacobian(self._c, x, where, *self._box(x))
+        return np.ravel(self._given_jacobian(x).T @ weights)[where]
+
+    def _given_jacobian(self, x: np.ndarray) -> Any:
+        assert self._jacobian is not None
+        jacobian = self._jacobian(x)
+        is_plain = isinstance(jacobian, np.ndarray | list | tuple)
+        return np.atleast_2d(np.asarray(jacobian, float)) if is_plain else jacobian
+
+    def _c(self, x: np.ndarray) -> np.ndarray:
+        return np.ravel(np.asarray(self._constraints(x), dtype=float))
+
+    def _violation(self, x: np.ndarray) -> float:
+        return float(np.linalg.norm(self._c(x)))
+
+    def _box(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        lower = np.broadcast_to(self._lower, x.shape)
+        return lower, np.broadcast_to(self._upper, x.shape)
+
+    def _check_blocks(self, n: int) -> None:
+        uses = np.zeros(n, dtype=int)
+        for number, block in enumerate(self._blocks):
+            try:
+                np.add.at(uses, np.arange(n)[block], 1)
+                is_empty = uses[block].size == 0
+            except IndexError:
+                is_empty = True
+            if is_empty:
+                raise ValueError(f"Block {number} must hold integer indices below {n}.")
+        if (wrong := np.flatnonzero(uses != 1)).size:
+            raise ValueError(
+                "Each variable must be in exactly one block, but "
+                f"x[{wrong[0]}] is in {uses[wrong[0]]}."
+            )

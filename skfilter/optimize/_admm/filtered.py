@@ -1,0 +1,198 @@
+"""Multi-block ADMM, made convergent by a filter."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Generic
+
+import numpy as np
+
+from .._filter import Filter
+from .._monitor import Callback, Monitor, Trial, check_settings
+from .._result import Outcome, Result
+from .problem import Point, SplitProblem
+from .schedule import PenaltySchedule
+from .schemes import SCHEMES, Scheme, cyclic_minimization
+
+
+def filter_admm(
+    problem: SplitProblem[Point],
+    x0: Any,
+    y0: Any = None,
+    *,
+    rho: float = 1.0,
+    scheme: str = "cyclic_minimization",
+    tol: float = 1e-6,
+    rtol: float | None = None,
+    max_iter: int = 3000,
+    max_inner: int = 200,
+    max_rho_decreases: int = 30,
+    beta: float = 0.9,
+    gamma: float = 0.1,
+    callback: Callback | None = None,
+) -> Result:
+    """Solve ``min f(x)`` subject to ``c(x) = 0`` and bounds, a block at a time.
+
+    Each iteration lowers the augmented Lagrangian by passes over the blocks until a
+    filter accepts the violation eta and the first-order error omega, then sets
+    ``y <- y - rho c(x)``. If the passes cannot get there, a restoration phase lowers
+    the violation and rho rises. Every iterate is within the bounds; the equalities
+    hold in the limit. This is Algorithm 2 of the paper below.
+
+    Parameters
+    ----------
+    problem : SplitProblem
+        Usually a :class:`BlockProblem`.
+    x0, y0 : array-like
+        The start, and optionally its multipliers.
+    rho : float, default=1.0
+        The first penalty, the weight in ``(rho / 2) |c(x)|^2``.
+    scheme : {"cyclic_minimization", "cyclic_gradient", "greedy_gradient"}
+        An iteration's first pass. Later passes always minimise.
+    tol : float, default=1e-6
+        Stop when eta and omega are both at most this.
+    rtol : float, optional
+        If given, each must also have fallen to this share of its size at the outset.
+    max_iter, max_inner : int
+        Limits on iterations, and on passes in one iteration before restoration.
+    max_rho_decreases : int, default=30
+        How often a needlessly large rho may be lowered. The paper's method has 0.
+    beta, gamma : float
+        The envelope of the :class:`Filter`.
+    callback : callable, optional
+        Called with each :class:`Iteration`. Returning True stops the run.
+
+    Returns
+    -------
+    Result
+
+    References
+    ----------
+    Baraldi, Leyffer and Wild, "Using filter methods to guide convergence for
+    ADMM, with applications to nonnegative matrix factorization problems".
+
+    Examples
+    --------
+    The point of the hyperbola ``x0 x1 = 4`` nearest the origin:
+
+    >>> from skfilter.optimize import BlockProblem, filter_admm
+    >>> problem = BlockProblem(
+    ...     objective=lambda x: x @ x,
+    ...     constraints=lambda x: [x[0] * x[1] - 4],
+    ...     blocks=[[0], [1]],
+    ...     bounds=(0, 10),
+    ... )
+    >>> result = filter_admm(problem, [1.0, 3.0])
+    >>> result.outcome.name, result.x.round(4)
+    ('KKT_POINT', array([2., 2.]))
+    """
+    check_settings(rho, tol, rtol, max_iter=max_iter, max_inner=max_inner)
+    if scheme not in SCHEMES:
+        raise ValueError(f"scheme must be one of {sorted(SCHEMES)}, got {scheme!r}.")
+    seen = Filter(beta, gamma)
+    search = _Search(problem, seen, SCHEMES[scheme], max_inner, tol)
+    penalty = PenaltySchedule(rho, max_rho_decreases)
+    point = problem.start(x0, y0)
+    trial = Trial(point, *problem.measure_start(point, rho))
+    monitor = Monitor(problem, trial, tol, rtol, callback)
+    # An empty filter would accept any first step, so a feasible start enters as if
+    # its violation were its first-order error.
+    seen.add(trial.eta or trial.omega, trial.omega)
+
+    for _ in range(max_iter):  # line 1
+        rho = penalty.rho
+        with np.errstate(over="ignore", invalid="ignore"):
+            trial, decrease = search.descend(point, rho, not trial.restoration)
+            if decrease is not None:  # lines 12 to 15
+                penalty.increase(trial.eta, decrease)  # line 24, from the next turn
+                if (restored := search.restore(trial, point, rho)) is None:
+                    return monitor.result(Outcome.RESTORATION_FAILED, rho)
+                trial = restored
+            elif trial.passes == 1:
+                penalty.offer(problem.suggest_rho(rho, trial.eta, trial.omega))
+        acceptable = seen.accepts(trial.eta, trial.omega)
+        point = problem.update_multipliers(trial.point, rho)  # line 19
+        if acceptable and trial.eta > 0:  # lines 20 to 22
+            seen.add(trial.eta, trial.omega)
+            trial.filter_entry = True
+        outcome = monitor.record(trial, point, rho)
+        if trial.restoration and not acceptable and not search.is_feasible(trial):
+            outcome = Outcome.INFEASIBLE
+        if outcome is not None:
+            return monitor.result(outcome, rho)
+    return monitor.result(Outcome.ITERATION_LIMIT, penalty.rho)
+
+
+@dataclass
+class _Search(Generic[Point]):
+    """The inner loop: finds the next point for the filter to accept."""
+
+    problem: SplitProblem[Point]
+    seen: Filter
+    first_pass: Scheme
+    max_inner: int
+    tol: float
+
+    def descend(
+        self, point: Point, rho: float, may_accelerate: bool
+    ) -> tuple[Trial[Point], float | None]:
+        """Run lines 3 to 11.
+
+        Return the last trial and, if it calls for restoration, the decrease in the
+        augmented Lagrangian that led to it. As in the paper's text, only a refused
+        trial is tested for restoration.
+        """
+        passes, ruins = 0, self.problem.ruins
+        if may_accelerate and (bold := self.problem.accelerate(point)) is not None:
+            passes += 1
+            trial = self._measured(self.first_pass(self.problem, bold, rho), rho)
+            if not ruins(trial.point, point) and self._keeps(trial, point):
+                trial.accelerated = True
+                return trial, None
+            del bold, trial  # points can be large
+        after, value = point, self.problem.lagrangian(point, rho)
+        for j in range(self.max_inner):
+            make_pass = self.first_pass if j == 0 else cyclic_minimization
+            after = make_pass(self.problem, after, rho)
+            trial = replace(self._measured(after, rho), passes=passes + j + 1)
+            is_ruined = ruins(after, point)
+            if not is_ruined and self._keeps(trial, point):
+                return trial, None
+            decrease = value - self.problem.lagrangian(after, rho)
+            value -= decrease
+            is_stuck = j > 0 and decrease <= 0  # another pass would change nothing
+            errors = trial.eta, trial.omega, self._tol(point)
+            if is_ruined or is_stuck or self.seen.needs_restoration(*errors):
+                break
+        return trial, decrease
+
+    def restore(
+        self, trial: Trial[Point], previous: Point, rho: float
+    ) -> Trial[Point] | None:
+        """Run lines 14 and 15."""
+
+        def acceptable(candidate: Point) -> bool:
+            return self.seen.accepts(*self.problem.measure(candidate, rho))
+
+        point = self.problem.restore(trial.point, previous, acceptable)
+        if point is None:
+            return None
+        restored = self._measured(point, rho)
+        if not np.isfinite(restored.eta + restored.omega):
+            return None
+        return replace(restored, passes=trial.passes, restoration=True)
+
+    def is_feasible(self, trial: Trial[Point]) -> bool:
+        return trial.eta <= self._tol(trial.point)
+
+    def _tol(self, point: Point) -> float:
+        return self.tol * self.problem.error_scale(point)
+
+    def _measured(self, point: Point, rho: float) -> Trial[Point]:
+        return Trial(point, *self.problem.measure(point, rho))
+
+    def _keeps(self, trial: Trial[Point], previous: Point) -> bool:
+        return (
+            self.seen.accepts(trial.eta, trial.omega)
+            or self.problem.improves(trial.point, previous, trial.eta)
+            # Entries far below the tolerance must not bar a point that meets it.
+            or (trial.omega <= self._tol(previous) and self.is_feasible(trial))
+        )
