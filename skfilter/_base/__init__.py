@@ -1,11 +1,19 @@
 """What the estimators share."""
 
 from .callbacks import Estimator, unreported
-from .entries import N_FOLDS, Entries, feature_folds, sampled
+from .held_out import (
+    N_FOLDS,
+    Solver,
+    feature_folds,
+    held_out_norms,
+    held_out_score,
+    score_of,
+)
 from .parameters import COUNT, ENGINE, NONNEGATIVE, POSITIVE
 from .progress import in_units, progress_bar, record_run, warn_unconverged
 from .sklearn_private import Interval, StrOptions, output_config
 from .stored import publish
+from .transformer import ComponentTransformer, read_entries
 from .validation import (
     FLOATS,
     canonical,

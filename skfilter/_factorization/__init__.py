@@ -6,7 +6,6 @@ from .folding import fold_in
 from .observed import ObservedData
 from .pattern import sample_product
 from .penalty import Penalty
-from .prepare import subset
 from .run import Factorization, Settings, factorize, rough_components
 from .scales import divided, feature_scale, feature_totals
 from .terms import Factor

@@ -12,6 +12,7 @@ from .terms import Factor
 
 # Rescaling costs a pass over the factors, so it waits for this ratio of their sizes.
 _SLACK = 16.0
+# With penalties an uneven share raises the objective, so far less is let pass.
 _PENALISED_SLACK = 1.04
 
 

@@ -7,8 +7,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from .._numerics import require_finite
 from .terms import COLUMNS, ROWS, Factor, Sum, Summand
 
+# A few units in the last place, which is what a short sum of products loses.
 _ROUNDING = 8 * float(np.finfo(float).eps)
 
 
@@ -46,11 +48,7 @@ class Data(ABC):
     is_rounded = False
 
     def __init__(self, shape: tuple[int, int], norm: float) -> None:
-        if not math.isfinite(norm):
-            raise ValueError(
-                "X contains infinity, or values whose norm overflows. Mark an unknown "
-                "entry with NaN."
-            )
+        require_finite(norm)
         self.shape, self.n_observed = shape, shape[0] * shape[1]
         self.unit = self.loss_unit = norm or 1.0
         self.term = Summand()

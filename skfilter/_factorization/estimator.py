@@ -17,28 +17,37 @@ from .._base import (
     ENGINE,
     Estimator,
     StrOptions,
+    check_entry_weight,
+    held_out_norms,
     is_dask,
+    read_entries,
+    record_run,
+    score_of,
     unreported,
     validate_gappy,
-    warn_unconverged,
 )
 from .._numerics import (
     MatrixLike,
-    frobenius_norm,
+    borrowed_threads,
     require_memory,
+    require_observed,
     warn,
 )
-from ..optimize import SCHEMES, Outcome
+from ..optimize import SCHEMES
 from .data import Data
-from .folding import fold_in, held_out_errors
+from .folding import fold_in, row_solver
 from .penalty import Penalty
 from .prepare import prepare
 from .run import Factorization, Settings, factorize
+from .scales import divided_by
 
 STARTS = {"random", "nndsvd", "nndsvda", "nndsvdar"}
 # Copies of the factors, and of a K x K matrix, that a fit holds at its peak.
 _COPIES = 14
+# A sample only has to give a start; the passes over all the data finish the fit.
 _SAMPLE_ITERATIONS = 10
+# Entries of the rows' Gram matrices that scoring holds at once, for each fold: 34 MB.
+_GRAM_ENTRIES = 2**22
 
 
 class BaseFactorization(TransformerMixin, Estimator):
@@ -80,19 +89,28 @@ class BaseFactorization(TransformerMixin, Estimator):
         float
         """
         if is_dask(X):
-            parts = self._on_dask().held_out_errors(self, X, entry_weight)
-        else:
-            parts = np.array([self._held_out(X, entry_weight)])
-        if not parts[:, -1].any():
-            raise ValueError("X has no observed entry to score.")
-        *errors, root_weight = map(frobenius_norm, parts.T)
-        return -(min(errors) / root_weight) * (min(errors) / root_weight)
+            return score_of(*self._on_dask().held_out_errors(self, X, entry_weight))
+        return score_of(self._held_out(X, entry_weight))
 
-    def _held_out(self, X: Any, entry_weight: Any) -> list[float]:
-        """Return the errors' weighted norms, and the root of the total weight."""
-        _, data = self._read(X, entry_weight, reset=False)
-        errors = held_out_errors(data, self._basis(), self._row_penalty())
-        return [*errors, data.n_observed**0.5 * data.loss_unit / data.unit]
+    @borrowed_threads()
+    def _held_out(self, X: Any, entry_weight: Any) -> np.ndarray:
+        """Return the rows' `held_out_norms`, found in batches to bound the memory."""
+        check_is_fitted(self)
+        X, H, norms = validate_gappy(self, X, reset=False), self._basis(), []
+        if entry_weight is not None:
+            entry_weight = check_entry_weight(entry_weight, X.shape)
+        unit, height = float(H.max()) or 1.0, max(_GRAM_ENTRIES // len(H) ** 2, 1)
+        basis = np.divide(H.T, unit, dtype=float)
+        for top in range(0, X.shape[0], height):
+            rows = X[top : top + height]
+            rows = rows if self._scale is None else divided_by(rows, self._scale)
+            weights = None if entry_weight is None else entry_weight[top : top + height]
+            entries = read_entries(
+                rows, weights, self._is_completion, self._root_weight**2
+            )
+            solve = row_solver(self._row_penalty(), entries, unit)
+            norms.append(held_out_norms(entries, basis, solve))
+        return np.asarray(np.hypot.reduce(norms))
 
     @staticmethod
     def _on_dask() -> Any:
@@ -122,11 +140,10 @@ class BaseFactorization(TransformerMixin, Estimator):
         X = validate_gappy(self, X, reset=reset)
         data = prepare(X, entry_weight, for_completion=self._is_completion)
         if reset:
+            require_observed(data.n_observed)
             self._root_weight = data.loss_unit / data.unit
         elif entry_weight is None:  # so that the penalty counts for what it did in fit
             data.loss_unit *= self._root_weight
-        if reset and data.n_observed == 0:
-            raise ValueError("X has no observed entry: all are missing or weigh zero.")
         return X, data
 
     def _settings(self, data: Data, rank: int) -> Settings:
@@ -173,7 +190,7 @@ class BaseFactorization(TransformerMixin, Estimator):
             return factorize(*runs[0])
         parallel = Parallel(self.n_jobs, prefer="threads")
         found: list[Factorization] = parallel(delayed(factorize)(*run) for run in runs)
-        return min(found, key=lambda run: run.objective)
+        return min(found, key=lambda run: run.result.objective)
 
     def _best_run_in_chunks(
         self,
@@ -198,7 +215,7 @@ class BaseFactorization(TransformerMixin, Estimator):
             watched = self._watched(settings, penalties[0])
             arguments = source, data, start, penalties, watched, fixed
             runs.append(self._on_dask().factorize_chunks(*arguments))
-        return min(runs, key=lambda pair: pair[0].objective)
+        return min(runs, key=lambda pair: pair[0].result.objective)
 
     def _watched(self, settings: Settings, penalty: Penalty) -> Settings:
         return replace(settings, snapshot=partial(self._model, penalty=penalty))
@@ -234,15 +251,9 @@ class BaseFactorization(TransformerMixin, Estimator):
             W, factors = fold_in(data, self._basis(), penalty, run)
             residual = data.residual_norm(*factors)
         self.reconstruction_err_ = residual * data.loss_unit
-        self.history_, self.rho_ = run.history, run.rho
-        self.n_iter_ = len(run.history["rho"])
-        self.converged_ = run.outcome is Outcome.KKT_POINT
+        record_run(self, run.result, run.residual, remedy=remedy)
         name = type(self).__name__
         n_dead = np.count_nonzero(~(W.any(axis=0) & run.H.any(axis=1)))
-        if not self.converged_:
-            warn_unconverged(
-                name, run.outcome, self.n_iter_, run.residual, self.tol, remedy
-            )
         if n_dead and residual > 1e-2 and not self._is_completion:
             warn(
                 f"{n_dead} of {name}'s {len(run.H)} components are unused. Lower the "

@@ -1,16 +1,16 @@
-"""Fits rows to components that are already known, and scores them."""
+"""Fits rows to components that are already known."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from .._base import feature_folds
-from .._numerics import borrowed_threads
+from .._base import Solver
+from .._numerics import Entries, RowQuadratics, borrowed_threads
 from .data import Block, Data
 from .observed import ObservedData
 from .penalty import Penalty
 from .run import Factorization
-from .terms import ROWS, Factor, Sum, product
+from .terms import ROWS, Factor
 
 # Below this conditioning of the Gram matrix, the solution depends on its start.
 _WELL_POSED = 1e-7
@@ -45,39 +45,31 @@ def fold_in(
     return FoldedRows((W.values * w_unit).T, (W, partner))
 
 
-@borrowed_threads()
-def held_out_errors(data: Data, H: np.ndarray, penalty: Penalty) -> list[float]:
-    """Return norms of the error of entries predicted from the rest of their row.
-
-    The features are dealt into folds, always in the same way so that models compare
-    fairly. A zeroed column of H hides that feature from the solve, so nothing is
-    copied and sparse data stays sparse.
+def row_solver(penalty: Penalty, entries: Entries, h_unit: float) -> Solver:
+    """Return how the rows that are scored are fitted, for components over `h_unit`.
 
     With little noise, most of the error comes from rows just outside the cone of H,
     and spare components, which widen the cone, would look useful. So without a penalty
     the rows are also fitted with weights of either sign, and the lower error counts.
     """
-    fold_of = feature_folds(data.shape[1])
-    predictions = [Sum({})] * (1 if penalty else 2)
-    for fold in np.unique(fold_of):
-        hidden = fold_of == fold
-        visible = H * ~hidden
-        W, partner = fold_in(data, visible, penalty).factors
-        columns = np.divide(H * hidden, visible.max() or 1, dtype=float, order="C")
-        predictions[0] += product(W, Factor(columns))
-        if not penalty:
-            predictions[1] += product(_signed(data, W, partner), Factor(columns))
-    return [data.norm(found - data.matrix) * data.loss_unit for found in predictions]
+    if not penalty:
+        return _either_sign
+    scaled = penalty.in_units(entries.error(0.5), entries.unit / h_unit)
+
+    def solve(rows: RowQuadratics) -> np.ndarray:
+        ridge, shift = scaled.quadratic(Factor(np.zeros((rows.linear.shape[1], 1))))
+        grams = rows.grams + ridge * np.eye(len(shift))
+        return RowQuadratics(grams, rows.linear + shift).nonnegative_minimiser()
+
+    return solve
 
 
-def _signed(data: Data, W: Factor, partner: Factor) -> Factor:
-    """Solve again, with each weight's bound moved down to minus its largest value."""
-    offset = Factor(W.values.max(axis=1, keepdims=True) * np.ones(W.values.shape))
-    block = Block(
-        ROWS, Factor(W.values + offset.values), partner, 0.0, np.zeros(len(W.values))
-    )
-    shifted = data.minimize(block, data.matrix + product(offset, partner))
-    return Factor(shifted.values - offset.values)
+def _either_sign(rows: RowQuadratics) -> np.ndarray:
+    """Solve, and again with each weight's bound at minus its largest value."""
+    W = rows.nonnegative_minimiser(rows.minimiser() if len(rows.grams) == 1 else None)
+    offset = np.broadcast_to(W.max(axis=0), W.shape)
+    shifted = RowQuadratics(rows.grams, rows.linear + rows.times(offset))
+    return np.array([W, shifted.nonnegative_minimiser(W + offset) - offset])
 
 
 def _is_well_posed(data: Data, partner: Factor) -> bool:

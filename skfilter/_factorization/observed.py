@@ -6,12 +6,13 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from .._numerics import aligned_empty, frobenius_norm, spread
+from .._numerics import aligned_empty, frobenius_norm, spread, with_values
 from .data import Block, Data
 from .kernels import entries, rows
 from .pattern import multiply_sparse, sample_product
 from .terms import ROWS, Factor, Sum, Summand, product
 
+# Entries added at a time: half a megabyte, which stays in the second-level cache.
 _CHUNK = 2**16
 _UNWEIGHTED = np.empty(0)
 
@@ -44,7 +45,7 @@ class ObservedData(Data):
 
     def pattern(self) -> sparse.csr_array:
         """Return the observed entries, divided by `unit`."""
-        return sparse.csr_array((self.values, self.indices, self.indptr), self.shape)
+        return with_values(self, self.values)
 
     def times(self, matrix: Sum, side: int, partner: Factor) -> np.ndarray:
         """Multiply the weighted entries."""
@@ -91,9 +92,7 @@ class ObservedData(Data):
         deviations *= 1.0 if weights is None else weights
         deviations *= self.shape[0] * n_columns / counts.sum()
 
-        spread_out = sparse.csr_array(
-            (deviations, self.indices, self.indptr), self.shape
-        )
+        spread_out = with_values(self, deviations)
 
         def times(side: int, values: np.ndarray) -> np.ndarray:
             if side == ROWS:
@@ -186,5 +185,4 @@ class ObservedData(Data):
     @cached_property
     def _column_order(self) -> np.ndarray:
         positions = np.arange(len(self.values), dtype=self.indptr.dtype)
-        pattern = positions, self.indices, self.indptr
-        return np.asarray(sparse.csr_array(pattern, shape=self.shape).tocsc().data)
+        return np.asarray(with_values(self, positions).tocsc().data)

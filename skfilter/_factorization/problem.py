@@ -22,15 +22,23 @@ from .revival import revived
 from .terms import COLUMNS, ROWS, Factor, Sum, product
 
 _Z_BLOCK = 2
+# Finds restoration's move to 1/256 of the way; a finer one gains nothing.
 _BISECTIONS = 8
+# Z and y hold M and three products at most: each more costs a Gram matrix a step.
 _MOST_TERMS = 4
+# A component that dies this often is not wanted, and reviving it would never end.
 _REVIVALS = 8
+# Steps over which the objective must be level: enough to span a failed momentum.
 _WINDOW = 4
 # The objective may fall by this many squared tolerances a step, and count as level.
 _DRIFT = 10.0
+# A term of norm 1 with this weight is lost in the rounding of the rest.
 _NEGLIGIBLE_WEIGHT = 1e-14
+# Half the squared norm of M, which is 1.
 _OBJECTIVE_AT_ZERO = 0.5
+# The error in an objective whose products were taken in float32.
 _ROUNDING = 1e-6
+# The usual Armijo constant: nearly any true decrease passes.
 _SUFFICIENT_DECREASE = 1e-4
 # The residual, relative to the data, below which the tolerance stops shrinking.
 _SMALLEST_SCALE = 3e-4

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._base import in_units, progress_bar, unreported
 from .._numerics import borrowed_threads
-from ..optimize import Iteration, Outcome, admm, filter_admm
+from ..optimize import Iteration, Outcome, Result, admm, filter_admm
 from .balance import balance, is_wild
 from .data import Data
 from .penalty import Penalty
@@ -45,11 +45,8 @@ class Factorization:
     W: np.ndarray
     H: np.ndarray
     projections: np.ndarray | None  # H @ M.T / H.max(), if it is at hand in float64
-    outcome: Outcome
-    objective: float  # in the normalised unit, where it cannot overflow
+    result: Result  # its objective is in the normalised unit, where it cannot overflow
     residual: float  # what `tol` bounds
-    rho: float
-    history: dict[str, np.ndarray]
 
 
 @borrowed_threads()
@@ -128,17 +125,12 @@ def run_engine(
             callback=watch,
         )
 
-    run = Factorization(
-        np.empty(0),
-        result.x[1].values * h_unit,
-        None,
-        Outcome.DIVERGED if has_run_away(result.objective) else result.outcome,
-        result.objective,
-        min(max(result.eta, result.omega) / error_scale(result.objective), 1e100) ** 2,
-        result.rho,
-        in_units(result.history, data.loss_unit),
-    )
-    return run, result.x
+    outcome = Outcome.DIVERGED if has_run_away(result.objective) else result.outcome
+    history = in_units(result.history, data.loss_unit)
+    report = replace(result, x=None, multipliers=None, outcome=outcome, history=history)
+    error = min(max(result.eta, result.omega) / error_scale(result.objective), 1e100)
+    H = result.x[1].values * h_unit
+    return Factorization(np.empty(0), H, None, report, error**2), result.x
 
 
 def rough_components(X: Any, entry_weight: Any, rank: int, seed: int) -> np.ndarray:

@@ -1,12 +1,16 @@
 """Puts features that are in different units on one footing."""
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 
+from .._numerics import with_values
 from .observed import ObservedData
 
 # Ratio of the features' typical sizes beyond which they cannot share a unit.
 _WIDE = 30.0
+# Fewer entries than this say too little of a feature's size to force a rescaling.
 _ENOUGH_ENTRIES = 5
 
 
@@ -27,10 +31,15 @@ def feature_scale(totals: np.ndarray, always: bool) -> np.ndarray | None:
     return np.where(sizes > 0, sizes, np.median(sizes[sizes > 0]))
 
 
+def divided_by(X: Any, scale: np.ndarray) -> Any:
+    """Return an array, or a CSR array, with each feature divided by its scale."""
+    return (
+        with_values(X, X.data / scale[X.indices]) if sparse.issparse(X) else X / scale
+    )
+
+
 def divided(data: ObservedData, scale: np.ndarray) -> ObservedData:
     """Return the data with each feature divided by its scale."""
-    values = data.values * (data.unit / scale)[data.indices]
-    entries = sparse.csr_array((values, data.indices, data.indptr), data.shape)
-    scaled = ObservedData(entries, data.weights)
+    scaled = ObservedData(divided_by(data.pattern(), scale / data.unit), data.weights)
     scaled.loss_unit *= data.loss_unit / data.unit
     return scaled

@@ -6,7 +6,9 @@ from .balance import balance
 from .data import Data
 from .terms import COLUMNS, ROWS
 
+# Spare directions in the sketch, as Halko, Martinsson and Tropp (2011) advise.
 _OVERSAMPLING = 10
+# Entries this small are zeros that float32 products have blurred.
 _ROUNDING = 1e-5
 
 

@@ -11,6 +11,16 @@ from .box import (
     minimize_in_box,
     projected_step,
 )
+from .entries import Entries
+from .gappy import (
+    listed,
+    observed_weights,
+    require_finite,
+    require_observed,
+    sampled,
+    subset,
+    with_values,
+)
 from .jit import kernel
 from .lanczos import ritz_range
 from .lanes import WIDTH, aligned_empty

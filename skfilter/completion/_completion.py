@@ -9,15 +9,7 @@ from scipy import sparse
 from sklearn.base import OneToOneFeatureMixin
 from sklearn.utils.validation import check_is_fitted
 
-from .._base import (
-    COUNT,
-    NONNEGATIVE,
-    StrOptions,
-    fit_method,
-    is_dask,
-    sampled,
-    unreported,
-)
+from .._base import COUNT, NONNEGATIVE, StrOptions, fit_method, is_dask, unreported
 from .._factorization import (
     STARTS,
     BaseFactorization,
@@ -34,6 +26,7 @@ from .._numerics import (
     RandomStateLike,
     borrowed_threads,
     require_memory,
+    sampled,
 )
 from ._shrinkage import choose_alpha, noise_level, shrinkage
 

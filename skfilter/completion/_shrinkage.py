@@ -15,15 +15,18 @@ from .._factorization import (
     Settings,
     factorize,
     sample_product,
-    subset,
 )
+from .._numerics import subset
 
 # A pull toward the mean leaves the means free to drift; this much ridge anchors them.
 _RIDGE_SHARE = 0.01
 # Too weak to bias an exact fit, and enough to give an empty row the mean.
 _WEAKEST = 1e-7
+# A strength this far under what suits the noise changes no prediction.
 _IDLE = 0.02
+# Enough entries to rank the strengths, while the fit to the rest stays typical.
 _HELD_OUT_SHARE = 0.1
+# This many measure the error to about half a percent.
 _ENOUGH_HELD_OUT = 100_000
 # Observed entries times rank squared, above which the search takes coarser steps.
 _LARGE_JOB = 1e9

@@ -4,10 +4,9 @@ import copy
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from .._base import check_entry_weight
-from .._numerics import frobenius_norm, spread
+from .._numerics import frobenius_norm, observed_weights, require_finite, spread
 from ._curves import Curves
 from ._kernels import solve_rows
 
@@ -38,21 +37,17 @@ class Spectra:
     def __init__(
         self, X: np.ndarray, entry_weight: Any, order: np.ndarray, centre: bool
     ) -> None:
-        X = X.take(order, axis=1).astype(float, order="C", copy=False)
-        weights = ~np.isnan(X)
         if entry_weight is not None:
-            given = check_entry_weight(entry_weight, X.shape)
-            given = (given.toarray() if sparse.issparse(given) else given)[:, order]
-            weights = np.ascontiguousarray(np.where(weights & (given > 0), given, 0.0))
+            entry_weight = check_entry_weight(entry_weight, X.shape)
+        weights = np.ascontiguousarray(observed_weights(X, entry_weight).take(order, 1))
+        X = X.take(order, axis=1).astype(float, order="C", copy=False)
         heaviest = float(weights.max()) or 1.0
         self.roots = (
             None if (weights == heaviest).all() else np.sqrt(weights / heaviest)
         )
         self.observed = weights > 0
         values = np.where(self.observed, X, 0.0)
-        if np.isinf(values).any():
-            raise ValueError("X contains infinity. Mark missing entries with NaN.")
-        size = frobenius_norm(self.whiten(values))
+        require_finite(size := frobenius_norm(self.whiten(values)))
         self.offsets = np.zeros((len(X), 1))
         if centre:
             shares = weights / heaviest

@@ -5,17 +5,16 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
 from .._base import (
     COUNT,
     ENGINE,
-    Estimator,
+    N_FOLDS,
+    ComponentTransformer,
     Interval,
     StrOptions,
-    combine_components,
     fit_method,
     output_config,
     progress_bar,
@@ -27,6 +26,7 @@ from .._numerics import (
     RandomStateLike,
     borrowed_threads,
     require_memory,
+    require_observed,
     warn,
 )
 from . import _axis, _curves
@@ -39,17 +39,17 @@ from ._start import choose_start, count_peaks
 from ._uncertainty import standard_errors
 
 _DEGREES = {None: -1, "exponential": -1, "constant": 0, "linear": 1}
-_N_FOLDS = 5
 # Arrays of X's size, and of the components', that a fit holds at its peak.
 _COPIES_OF_X, _COPIES_OF_PEAKS = 24, 40
 
 
-class GaussianSpectraNMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
+class GaussianSpectraNMF(ComponentTransformer):
     """Find the peaks that a series of spectra share, with no starting guesses.
 
     Each row of X is fitted by its own baseline plus its own nonnegative heights of K
     peaks, whose centres and widths are common to all rows. NaN marks a missing entry.
     One spectrum may be passed as a vector with `wavenumbers`, or as a pandas Series.
+    `inverse_transform` returns the sum of the peaks, with no baseline.
 
     Parameters
     ----------
@@ -193,8 +193,7 @@ class GaussianSpectraNMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Esti
         self
         """
         X, spectra = self._read(X, entry_weight, reset=True)
-        if not spectra.n_observed:
-            raise ValueError("X has no observed entry: all are missing or weigh zero.")
+        require_observed(spectra.n_observed)
         points = self.wavenumbers_[self._order][spectra.observed.any(axis=0)]
         frame = _axis.Frame.over(points)
         means = frame.mean_bounds(self.mean_bounds)
@@ -255,10 +254,6 @@ class GaussianSpectraNMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Esti
         fitted[:, self._order] = self._fitted(spectra)
         return fitted
 
-    def inverse_transform(self, X: MatrixLike) -> np.ndarray:
-        """Return the sum of the peaks with heights X, with no baseline."""
-        return combine_components(self, X)
-
     @borrowed_threads()
     def score(
         self,
@@ -273,11 +268,12 @@ class GaussianSpectraNMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Esti
         those of `fit`.
         """
         X, spectra = self._read(X, entry_weight, reset=False)
-        if not spectra.n_observed:
-            raise ValueError("X has no observed entry to score.")
+        require_observed(spectra.n_observed)
+        # Unlike a table's features, points have neighbours: a random fold could hide
+        # the whole of a narrow peak.
         basis, total = self._curves().basis, 0.0
-        for fold in range(_N_FOLDS):
-            hidden = slice(fold, None, _N_FOLDS)
+        for fold in range(N_FOLDS):
+            hidden = slice(fold, None, N_FOLDS)
             found = spectra.without(hidden).project(self._curves()).coefficients
             errors = spectra.whiten(found @ basis) - spectra.values
             total += np.sum(errors[:, hidden] ** 2)
@@ -289,10 +285,6 @@ class GaussianSpectraNMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Esti
         tags.input_tags.allow_nan = True
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
-
-    @property
-    def _n_features_out(self) -> int:
-        return len(self.components_)
 
     def _read(self, X: Any, entry_weight: Any, *, reset: bool) -> tuple[Any, Spectra]:
         """Return X, and its spectra in the order of the rising axis."""

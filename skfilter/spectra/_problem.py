@@ -13,6 +13,7 @@ from ._data import Projection, Spectra
 
 # The least residual, as a share of the data's norm, that a tolerance is read against.
 _LEAST_RESIDUAL = 1e-4
+# On a unit diagonal: nearly Newton's step, rounding error, and no step at all.
 _FIRST_DAMPING, _LEAST_DAMPING, _MOST_DAMPING = 1e-2, 1e-10, 1e6
 # Keeps directions that the data barely sees from inflating the first-order error.
 _METRIC_DAMPING = 1e-4

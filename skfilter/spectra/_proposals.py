@@ -10,8 +10,9 @@ from ._data import Spectra
 from ._limits import Limits
 from ._problem import Fit
 
+# The nearest of widths this far apart still matches 97% of a peak's energy.
 _WIDTH_RATIO = 1.6
-_REACH = 3.5  # in sigmas
+_REACH = 3.5  # in sigmas, where a Gaussian has fallen to 0.2% of its height
 # The spectra with the largest residuals speak for the rest.
 _MOST_ROWS = 200
 # A candidate that the fitted curves nearly span would gain only through negative

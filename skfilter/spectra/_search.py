@@ -18,6 +18,7 @@ from ._proposals import Candidates, separations
 _TWINS = 0.1
 # A stage of the search need only be good enough to rank against another.
 _STAGE_TOL, _STAGE_ITERATIONS = 1e-2, 25
+# Each try costs a run of the engine, and the first seldom leaves a peak unused.
 _TRIES = 3
 # Below this share of the data's norm, a residual is rounding and tolerance.
 EXACT = 1e-6

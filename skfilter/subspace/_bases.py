@@ -6,6 +6,7 @@ from ._spectrum import spectrum
 
 # Candidates for the least root mean square length of a basis direction.
 _CUTOFFS = 2.0 ** -np.arange(1, 10.5, 0.5)
+# This many place the best cutoff as well as all would.
 _ENOUGH_SAMPLES = 5000
 # The share of the best margin that is given up for smaller bases.
 _SLACK = 0.1

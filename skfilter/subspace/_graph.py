@@ -10,7 +10,9 @@ from sklearn.exceptions import ConvergenceWarning
 
 from .._numerics import unit_rows
 
+# Affinities formed at a time: 34 MB in float32.
 _BATCH_ENTRIES = 2**23
+# Each count that "auto" considers costs an eigenvector at every candidate threshold.
 _MOST_CLUSTERS = 100
 
 

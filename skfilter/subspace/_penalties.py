@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+# At a double root Newton's method gains one bit a step, and a float has 53.
 _NEWTON_STEPS = 60
 
 

@@ -14,6 +14,7 @@ from ..optimize import SplitProblem
 from ._penalties import GrossErrors, Nuclear, Outliers, SelfExpression
 from ._spectrum import Shrunk, Spectrum, shrink
 
+# Where the model removes nothing, the tolerance is read against this share of X.
 _SMALLEST_SCALE = 1e-2
 
 

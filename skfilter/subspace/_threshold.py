@@ -8,19 +8,23 @@ from . import _graph
 from ._penalties import SelfExpression
 from ._spectrum import Spectrum
 
+# Ranks this far apart give affinities that differ, and skip no peak of the eigengap.
 _GROWTH = 1.3
+# They then span a fiftyfold range of ranks.
 _MOST_CANDIDATES = 16
 # With fewer samples a dimension, every sample starts to look unique. The first limits
 # the candidates; the second is taken where none stands out.
 _SAMPLES_PER_DIMENSION = 6, 8
+# Well above the nine dimensions of a face's lightings, with their shadows.
 _LARGEST_SUBSPACE = 40
 # Directions fainter than this share of the first only add chance eigengaps.
 _FAINT = 3e-4
+# Noise has no such drop between two neighbouring singular values.
 _CLIFF = 4.0
+# Up to here a candidate costs milliseconds, so bolder ones are always tried.
 _FEW_SAMPLES = 500
-_CLEAR_GAP = 0.1
-_DECISIVE_GAP = 0.3
-_PERFECT_GAP = 0.95
+# Relative eigengaps: above chance, enough to overrule caution, and disconnected.
+_CLEAR_GAP, _DECISIVE_GAP, _PERFECT_GAP = 0.1, 0.3, 0.95
 
 
 class _Candidate(NamedTuple):

@@ -4,22 +4,21 @@ from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
-from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 
 from .._base import (
     COUNT,
     ENGINE,
-    Entries,
-    Estimator,
+    ComponentTransformer,
+    held_out_score,
     in_units,
     progress_bar,
     record_run,
 )
-from .._numerics import RowQuadratics, require_memory
+from .._numerics import Entries, RowQuadratics, require_memory
 from ..optimize import FactoredProblem, Result, factored_admm
 
 
-class OneFactorEstimator(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator):
+class OneFactorEstimator(ComponentTransformer):
     """Runs the engine, records its outcome, and scores on held-out entries."""
 
     _parameter_constraints: ClassVar[dict[str, Any]] = ENGINE | {
@@ -32,10 +31,6 @@ class OneFactorEstimator(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Esti
         tags.input_tags.sparse = True
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
-
-    @property
-    def _n_features_out(self) -> int:
-        return len(self.components_)
 
     def _check_size(self, width: int) -> None:
         if self.n_components > self.n_features_in_:
@@ -73,6 +68,9 @@ class OneFactorEstimator(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Esti
     def _held_out_score(self, entries: Entries) -> float:
         basis = self.components_.T.astype(float)
         solvers = RowQuadratics.nonnegative_minimiser, RowQuadratics.minimiser
-        return -entries.held_out_error(
-            basis / (basis.max() or 1), *solvers, lambda rows: rows.shrunk().minimiser()
+        return held_out_score(
+            entries,
+            basis / (basis.max() or 1),
+            *solvers,
+            lambda rows: rows.shrunk().minimiser(),
         )

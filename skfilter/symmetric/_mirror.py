@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._base import Entries, sampled
+from .._base import canonical, read_entries
+from .._numerics import Entries, observed_weights, sampled, with_values
 
-_TILE = 256
+_TILE = 256  # a tile and its mirror image fit in the second-level cache
 _FEW = 0.2  # the share observed below which sparse products are the faster
 _ROUNDING = 1e-5  # of the largest entry; enough for float32
 
@@ -23,17 +24,16 @@ def mirrored_entries(X: Any, entry_weight: Any, only_stored: bool) -> Entries:
         if not sparse.issparse(X) and len(X) > _TILE and _is_mostly_missing(X):
             X, only_stored = _observed_part(X), True
         return Entries(_mirrored(X, only_stored), None, only_stored)
-    given = Entries(X, entry_weight, only_stored)
+    given = read_entries(X, entry_weight, only_stored)
     X, weights = given.X, given.weights
     if sparse.issparse(X):
-        values = np.where(weights.data > 0, X.data, np.nan)
-        X = sparse.csr_array((values, X.indices, X.indptr), X.shape)
-        sides = (weights > 0).astype(float)
+        sides = with_values(X, np.ones(X.nnz))
         weights = (weights + weights.T).multiply((sides + sides.T).power(-1.0))
     else:
-        is_observed = (weights > 0) & ~np.isnan(X)
-        X, weights = np.where(is_observed, X, np.nan), np.where(is_observed, weights, 0)
+        is_observed = (weights := observed_weights(X, weights)) > 0
+        X = np.where(is_observed, X, np.nan)
         weights = (weights + weights.T) / (1 + (is_observed & is_observed.T))
+    weights = canonical(weights) if sparse.issparse(weights) else weights
     return Entries(_mirrored(X, only_stored=True), weights, only_stored=True)
 
 
@@ -82,14 +82,12 @@ def _mirrored_sparse(X: sparse.csr_array, only_stored: bool) -> sparse.csr_array
         X, across = _on_joint_pattern(X, np.nan if only_stored else 0)
     if (worst := _worst(X.data, across.data, _size(X.data))) is not None:
         _refuse(X, X.indptr.searchsorted(worst, "right") - 1, X.indices[worst])
-    return sparse.csr_array(
-        (np.fmax(X.data, across.data), X.indices, X.indptr), X.shape
-    )
+    return with_values(X, np.fmax(X.data, across.data))
 
 
 def _on_joint_pattern(X: sparse.csr_array, fill: float) -> tuple[Any, Any]:
     """Return X and its transpose, storing `fill` where only the other has an entry."""
-    places = sparse.csr_array((np.arange(1, X.nnz + 1), X.indices, X.indptr), X.shape)
+    places = with_values(X, np.arange(1, X.nnz + 1))
     joint = sparse.csr_array(places + places.T)
     joint.sort_indices()
     joint.data = np.append(fill, X.data).astype(X.dtype)[sampled(places, joint)]

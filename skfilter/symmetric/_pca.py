@@ -7,8 +7,9 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from sklearn.utils import check_random_state
 
-from .._base import Entries, combine_components, fit_method, validate_complete
+from .._base import combine_components, fit_method, held_out_score, validate_complete
 from .._numerics import (
+    Entries,
     MatrixLike,
     RandomStateLike,
     RowQuadratics,
@@ -19,6 +20,7 @@ from ._estimator import OneFactorEstimator
 from ._problems import LeadingDirections
 from ._spectral import Scatter, leading_pairs
 
+# The best nonnegative direction is mostly a mixture of the first few principal axes.
 _AXES = 4
 
 
@@ -117,13 +119,13 @@ class NonnegativePCA(OneFactorEstimator):
         X = validate_complete(self, X, reset=False)
         basis = np.c_[self.components_.T, self.mean_].astype(float)
         if not sparse.issparse(X):
-            return -Entries(X - self.mean_).held_out_error(
-                basis[:, :-1], RowQuadratics.minimiser
+            return held_out_score(
+                Entries(X - self.mean_), basis[:, :-1], RowQuadratics.minimiser
             )
         entries = Entries(X)
         basis[:, -1] /= entries.unit
-        return -entries.held_out_error(
-            basis, lambda rows: rows.with_last_held(RowQuadratics.minimiser)
+        return held_out_score(
+            entries, basis, lambda rows: rows.with_last_held(RowQuadratics.minimiser)
         )
 
     def _next(

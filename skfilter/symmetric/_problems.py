@@ -5,14 +5,14 @@ from collections.abc import Callable
 import numpy as np
 from scipy import linalg
 
-from .._base import Entries
-from .._numerics import RowQuadratics, onto_spheres
+from .._numerics import Entries, RowQuadratics, onto_spheres
 from ..optimize import FactoredProblem, FreeStep
 from ._spectral import Scatter
 
 # The share of the greatest curvature that the metric has in every direction. A
 # projection's X step is stiff where its Y step is not, so it needs far more.
 _LEAST_METRIC, _PROJECTIVE_METRIC = 1e-3, 0.3
+# At rho = 1 each step leaves under half of the error, so these leave a thousandth.
 _GRADIENT_STEPS = 8
 
 
@@ -82,6 +82,7 @@ class LeadingDirections(FactoredProblem):
     C is positive semidefinite, with a norm of about 1.
     """
 
+    # Twice C's norm, so that at rho = 1 the penalty outweighs the concave objective.
     _METRIC = 2.0
 
     def __init__(self, times: Callable[[np.ndarray], np.ndarray]) -> None:

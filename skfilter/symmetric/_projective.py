@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils import check_random_state
 
-from .._base import Entries, combine_components, fit_method, validate_complete
-from .._numerics import MatrixLike, RandomStateLike, borrowed_threads
+from .._base import fit_method, validate_complete
+from .._numerics import Entries, MatrixLike, RandomStateLike, borrowed_threads
 from ._estimator import OneFactorEstimator
 from ._problems import ProjectiveFit
 from ._spectral import Scatter, leading_pairs, nonnegative_rotation
@@ -88,10 +88,6 @@ class ProjectiveNMF(OneFactorEstimator):
         """Return ``X @ components_.T``."""
         X = validate_complete(self, X, reset=False)
         return np.asarray(X @ self.components_.T.astype(X.dtype))
-
-    def inverse_transform(self, X: MatrixLike) -> np.ndarray:
-        """Return ``X @ components_``."""
-        return combine_components(self, X)
 
     def score(self, X: MatrixLike, y: ArrayLike | None = None) -> float:
         """Return minus the mean squared error on hidden entries, as FilterNMF does."""

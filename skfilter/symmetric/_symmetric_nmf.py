@@ -11,13 +11,13 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._base import (
     NONNEGATIVE,
-    Entries,
     StrOptions,
-    combine_components,
     fit_method,
+    read_entries,
     validate_gappy,
 )
 from .._numerics import (
+    Entries,
     MatrixLike,
     RandomStateLike,
     borrowed_threads,
@@ -29,8 +29,11 @@ from ._mirror import mirrored_entries
 from ._problems import SymmetricFit
 from ._spectral import leading_pairs, nonnegative_rotation
 
+# The signed fit only has to find the span, which it does in its first steps.
 _SIGNED_ITERATIONS = 15
+# The share of the noise's spectral norm: all of it would also shrink the signal.
 _RIDGE = 0.5
+# A refit must weaken the ridge by a fifth; an exact fit has lost half its digits.
 _MOST_REFITS, _MUCH_WEAKER, _EXACT = 12, 0.8, 1e-8
 
 
@@ -174,10 +177,6 @@ class SymmetricNMF(OneFactorEstimator):
         """Return each new node's strongest component."""
         return np.asarray(self._fold_in(*self._read(X, entry_weight)).argmax(axis=1))
 
-    def inverse_transform(self, X: MatrixLike) -> np.ndarray:
-        """Return the similarities to the fitted nodes, of nodes with factors X."""
-        return combine_components(self, X)
-
     @borrowed_threads()
     def score(
         self,
@@ -248,10 +247,8 @@ class SymmetricNMF(OneFactorEstimator):
     def _read(self, X: Any, entry_weight: Any) -> tuple[Entries, Any]:
         check_is_fitted(self)
         X = validate_gappy(self, X, reset=False)
-        entries = Entries(X, entry_weight, self.unstored == "missing")
-        if entry_weight is None:  # so that the ridge counts for what it did in fit
-            entries.loss_weight = self._weight_unit
-        return entries, X.dtype
+        only_stored = self.unstored == "missing"
+        return read_entries(X, entry_weight, only_stored, self._weight_unit), X.dtype
 
     @borrowed_threads()
     def _fold_in(self, entries: Entries, dtype: Any) -> np.ndarray:

@@ -9,6 +9,7 @@ from ..optimize import Ball, Simplex, Subset, Term
 from ._terms import Feasible
 
 Terms = tuple[Sequence[Term], Sequence[Term]]
+# Alternating projections converge slowly, but these rounds need no pass over X.
 _SCALING_ROUNDS = 100
 
 

@@ -12,15 +12,16 @@ from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
 from .._base import (
-    Entries,
     StrOptions,
     check_factor,
-    combine_components,
     fit_method,
+    held_out_score,
+    read_entries,
     validate_gappy,
 )
 from .._factorization import rough_components
 from .._numerics import (
+    Entries,
     MatrixLike,
     RandomStateLike,
     RowQuadratics,
@@ -34,6 +35,7 @@ from ._problem import ProximalProblem
 from ._terms import Feasible
 
 _LISTS = "constraints_W", "constraints_H"
+# A breach below this is rounding, even in float32.
 _NEGLIGIBLE = 1e-6
 
 
@@ -167,7 +169,7 @@ class ConstrainedNMF(ProximalFactorization):
                     f"L1(0.1) or Simplex(); got {term!r}."
                 )
         X = validate_gappy(self, X, reset=True)
-        entries = Entries(X, entry_weight).require_some()
+        entries = read_entries(X, entry_weight).require_some()
         self._check_size(entries, max(map(len, given)))
         H = self._start(X, entry_weight)
         H = H / (H.max() or 1)
@@ -207,10 +209,6 @@ class ConstrainedNMF(ProximalFactorization):
         """Return the best W for X, under `constraints_W`."""
         return self._weights(X, entry_weight)
 
-    def inverse_transform(self, X: MatrixLike) -> np.ndarray:
-        """Return ``X @ components_``."""
-        return combine_components(self, X)
-
     @borrowed_threads()
     def score(
         self,
@@ -222,7 +220,7 @@ class ConstrainedNMF(ProximalFactorization):
         entries, terms = self._read(X, entry_weight)[1], self._terms_on_rows
         solvers = [lambda rows: self._fold_in(entries, rows, terms)]
         solvers += [] if terms else [RowQuadratics.minimiser]
-        return -entries.held_out_error(self._basis()[0], *solvers)
+        return held_out_score(entries, self._basis()[0], *solvers)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -269,7 +267,7 @@ class ConstrainedNMF(ProximalFactorization):
     def _read(self, X: Any, entry_weight: Any) -> tuple[Any, Entries]:
         check_is_fitted(self)
         X = validate_gappy(self, X, reset=False)
-        return X, self._entries(X, entry_weight)
+        return X, read_entries(X, entry_weight, fitted_weight=self._weight_unit)
 
     @borrowed_threads()
     def _weights(self, X: Any, entry_weight: Any) -> np.ndarray:

@@ -7,17 +7,19 @@ import numpy as np
 from sklearn.cluster import KMeans
 from sklearn.exceptions import ConvergenceWarning
 
-from .._base import Entries
-from .._numerics import RowQuadratics, unit_rows
+from .._numerics import Entries, RowQuadratics, unit_rows
 from ._misfit import principal_scores
 
+# A material on 1% of the scene still has a hundred pixels in a sample of this size.
 _MOST_PIXELS = 10_000
+# Few clusters average more noise away; many come nearer to the corners.
 _CLUSTERS_PER_COMPONENT = 6, 12
 # The share of the pixels that an endmember dominates which is averaged, and how often.
 _PUREST, _ROUNDS = 0.2, 6
 # Entries this much lighter than the mean, and pixels this much brighter than nearly all
 # others, have no say in the start.
 _LIGHT, _HOT = 0.03, 3.0
+# Noise about zero sums to nearly none of its magnitude, and a material to all of it.
 _LEAST_BALANCE = 0.3
 _TWINS = 1 - 1e-8  # as a cosine
 

@@ -4,27 +4,23 @@ from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import numpy as np
-from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 
 from .._base import (
     COUNT,
     ENGINE,
-    Entries,
-    Estimator,
+    ComponentTransformer,
     progress_bar,
     record_run,
     warn_unconverged,
 )
-from .._numerics import RowQuadratics, require_memory
+from .._numerics import Entries, RowQuadratics, require_memory
 from ..optimize import Outcome, Term
 from ._problem import ProximalProblem, ProximalRun, ProximalSettings, fold_in
 
 _AGAINST_STALLS = "Fix the components' scale, as Simplex does, or lower n_components."
 
 
-class ProximalFactorization(
-    ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator
-):
+class ProximalFactorization(ComponentTransformer):
     """Runs the engine, records its outcome, and folds in rows."""
 
     _parameter_constraints: ClassVar[dict[str, Any]] = ENGINE | {
@@ -36,10 +32,6 @@ class ProximalFactorization(
         tags.input_tags.allow_nan = True
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
-
-    @property
-    def _n_features_out(self) -> int:
-        return len(self.components_)
 
     def _check_size(self, entries: Entries, n_terms: int) -> None:
         rank, (n, d) = self.n_components, entries.shape
@@ -72,12 +64,6 @@ class ProximalFactorization(
         self, problem: ProximalProblem, W: np.ndarray, H: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         return self._record(problem, self._run(problem, W, H))
-
-    def _entries(self, X: Any, entry_weight: Any) -> Entries:
-        entries = Entries(X, entry_weight)
-        if entry_weight is None:  # so that the penalties count for what they did in fit
-            entries.loss_weight = self._weight_unit
-        return entries
 
     def _basis(self) -> tuple[np.ndarray, float]:
         """Return the components as columns of order 1, and their unit."""

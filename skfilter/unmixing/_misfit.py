@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+# Finite noise strays a little past its edge. A firmer anchor would only hold still.
 _EDGE_MARGIN, _FIRMEST = 1.05, 3.0
 
 

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base import Entries, in_units
-from .._numerics import RowQuadratics
+from .._base import in_units
+from .._numerics import Entries, RowQuadratics
 from ..optimize import Iteration, Outcome, Prox, Result, Term, bsdmm
 from ._terms import Feasible, Rescaled
 

@@ -9,6 +9,7 @@ import numpy as np
 from .._numerics import Identity, LinearMap
 from ..optimize import Term, sdmm
 
+# A breach this small is the rounding of a projection.
 _EXACT = 1e-12
 
 

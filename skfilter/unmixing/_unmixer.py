@@ -10,14 +10,16 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._base import (
     NONNEGATIVE,
-    Entries,
     StrOptions,
     check_factor,
     combine_components,
     fit_method,
+    held_out_score,
     output_config,
+    read_entries,
 )
 from .._numerics import (
+    Entries,
     MatrixLike,
     RandomStateLike,
     RowQuadratics,
@@ -31,7 +33,9 @@ from ._cube import Scene, read_scene, unfolded
 from ._estimator import ProximalFactorization
 from ._problem import ProximalProblem
 
+# Endmembers can widen without changing the fit; a slight pull stops that drift.
 _LEAST_ANCHOR = 0.02
+# Spectra a milliradian apart are closer than any two real materials.
 _TWINS = np.cos(1e-3)
 
 
@@ -162,7 +166,7 @@ class HyperspectralUnmixer(ProximalFactorization):
         self
         """
         scene, rank = read_scene(self, X, entry_weight, reset=True), self.n_components
-        entries = Entries(scene.pixels, scene.weights).require_some()
+        entries = read_entries(scene.pixels, scene.weights).require_some()
         self._check_size(entries, 2)
         random = check_random_state(self.random_state)
         sample = _endmembers.sample_pixels(entries, random)
@@ -233,9 +237,9 @@ class HyperspectralUnmixer(ProximalFactorization):
     ) -> float:
         """Return minus the mean squared error of bands predicted from the others."""
         scene = read_scene(self, X, entry_weight, reset=False)
-        entries = self._entries(scene.pixels, scene.weights)
+        entries = read_entries(scene.pixels, scene.weights, False, self._weight_unit)
         solve = partial(self._fold_in_scene, scene, entries)
-        return -entries.held_out_error(self._with_background(entries), solve)
+        return held_out_score(entries, self._with_background(entries), solve)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -287,7 +291,7 @@ class HyperspectralUnmixer(ProximalFactorization):
                 "A cube's abundances do not fit a DataFrame. Pass pixel rows, or call "
                 "set_output(transform='default')."
             )
-        entries = self._entries(scene.pixels, scene.weights)
+        entries = read_entries(scene.pixels, scene.weights, False, self._weight_unit)
         rows = entries.quadratics(self._with_background(entries))
         W = self._fold_in_scene(scene, entries, rows)[:, :-1]
         W *= entries.unit / self._basis()[1]

@@ -3,8 +3,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse
 
-from skfilter._base import entries as module
-from skfilter._base.entries import Entries
+from skfilter._numerics import Entries
+from skfilter._numerics import entries as module
 
 rng = np.random.default_rng(0)
 X, WEIGHTS = 7 * rng.normal(size=(70, 9)), rng.random((70, 9)).round(1)
@@ -20,7 +20,7 @@ X, WEIGHTS = 7 * rng.normal(size=(70, 9)), rng.random((70, 9)).round(1)
         (sparse.csr_array(X * (WEIGHTS > 0.5)), None, True, WEIGHTS > 0.5),
         (np.asfortranarray(X), 3 * WEIGHTS, False, 3 * WEIGHTS),
         (X, sparse.csr_array(WEIGHTS), False, WEIGHTS),
-        (sparse.csr_array(X), WEIGHTS[:1], False, WEIGHTS[:1]),
+        (sparse.csr_array(X), WEIGHTS[[0] * 70], False, WEIGHTS[:1]),
     ],
 )
 def test_the_quadratics_give_the_weighted_error(

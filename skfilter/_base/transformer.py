@@ -1,0 +1,42 @@
+"""What the estimators with `components_` share."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
+
+from .._numerics import Entries, MatrixLike
+from .callbacks import Estimator
+from .validation import check_entry_weight, combine_components
+
+
+class ComponentTransformer(
+    ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator
+):
+    """Turns each row into a weight for each of `components_`."""
+
+    def inverse_transform(self, X: MatrixLike) -> np.ndarray:
+        """Return ``X @ components_``, the rows that the weights X stand for."""
+        return combine_components(self, X)
+
+    @property
+    def _n_features_out(self) -> int:
+        return len(self.components_)
+
+
+def read_entries(
+    X: Any,
+    entry_weight: Any,
+    only_stored: bool = False,
+    fitted_weight: float | None = None,
+) -> Entries:
+    """Check the weights, and return the entries of a validated X.
+
+    Without weights, each entry weighs `fitted_weight`, the mean weight in `fit`, so
+    that a penalty counts for what it did there.
+    """
+    if entry_weight is not None:
+        return Entries(X, check_entry_weight(entry_weight, X.shape), only_stored)
+    entries = Entries(X, None, only_stored)
+    entries.loss_weight = fitted_weight or entries.loss_weight
+    return entries
