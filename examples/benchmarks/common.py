@@ -57,10 +57,13 @@ def data_sets(folder):
             yield name, np.ascontiguousarray(X, dtype=float), rank
 
 
-def arguments(description):
+def arguments(description, **options):
+    """Parse the usual options, and a script's own with `add_argument`'s keywords."""
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--data", type=Path, help="folder of the public data sets")
     parser.add_argument("--repeats", type=int, default=5)
+    for name, keywords in options.items():
+        parser.add_argument(f"--{name}", **keywords)
     return parser.parse_args()
 
 

@@ -1,76 +1,123 @@
-"""ImageSegmenter against GrabCut with a box, and against k-means without."""
+"""ImageSegmenter against GrabCut with a box or strokes, and k-means with no marks.
+
+With --data it scores the photographs in objects/. Without, it measures the time and
+memory that larger images take.
+"""
 
 import tracemalloc
+from collections import defaultdict
+from unittest import mock
 
 import cv2
 import numpy as np
-from common import arguments, median_seconds, timed
+from common import arguments, timed
 from PIL import Image
 from sklearn.cluster import KMeans
 from sklearn.datasets import load_sample_image
 
 from skfilter import ImageSegmenter
-from skfilter.image import _marked, _picture, _pixel_graph, _pixel_problem, _segmenter
+from skfilter.image import _marked, _picture, _pixel_graph
+
+SETS = "grabcut", "berkeley", "coco"
+HALVES = {"tuning": np.s_[0::2], "held_out": np.s_[1::2], "all": np.s_[:]}
+STROKES = {"sparse strokes": "scribbles1", "detailed strokes": "scribbles2"}
+# ImageSegmenter's rules were developed on these, so they count toward no other mean.
+DEVELOPED_ON = (
+    "banana1",
+    "book",
+    "cross",
+    "fullmoon",
+    "grave",
+    "llama",
+    "sheep",
+    "teddy",
+)
+COLUMNS = "start", "rounded", "final", "peer", "seconds", "peer's"
 
 
 def iou(labels, mask):
-    found = labels.reshape(mask.shape) > 0
-    return (found & mask).sum() / (found | mask).sum()
+    """Return the intersection over union, on the pixels that the mask scores."""
+    scored = mask != 128
+    found, truth = labels.reshape(mask.shape)[scored] > 0, mask[scored] == 255
+    return (found & truth).sum() / (found | truth).sum()
 
 
-def grabcut(image, box):
-    marks, models = np.zeros(image.shape[:2], np.uint8), np.zeros((2, 1, 65))
-    rectangle = *box[:2], box[2] - box[0], box[3] - box[1]
-    cv2.grabCut(image, marks, rectangle, *models, 5, cv2.GC_INIT_WITH_RECT)
-    return marks & 1
+def grabcut(image, marks):
+    """Return OpenCV's labels after five rounds. For a box this is its own start."""
+    is_box = not (marks == 1).any()
+    unknown = cv2.GC_PR_FGD if is_box else cv2.GC_PR_BGD
+    labels = np.where(marks == _picture.UNKNOWN, unknown, marks).astype(np.uint8)
+    if not (marks == 0).any():  # it needs some background, so give it the image's rim
+        labels[[0, -1]] = labels[:, [0, -1]] = cv2.GC_BGD
+    cv2.setRNGSeed(0)
+    cv2.grabCut(image, labels, None, *np.zeros((2, 1, 65)), 5, cv2.GC_INIT_WITH_MASK)
+    return labels & 1
 
 
-def first_guess(image, box):
-    """Return the labels by path length alone, before any relaxation."""
-    marks = _picture.read_marks(image.shape[:2], box, None, 2)
-    window = _marked.surroundings(marks)
-    colours = standardised(_segmenter._tinted(image[window], _segmenter._TINT))
-    graph = _pixel_problem.PixelGraph(colours, 3000, marks[window])
-    guess = _marked.first_guesses(colours, graph, 2, True)[0][graph.regions]
-    marks[window] = guess.reshape(colours.shape[:2])
-    return marks
-
-
-def standardised(image):
-    colours = image - image.mean(axis=(0, 1))
-    return colours / np.sqrt(np.square(colours).sum(axis=2).mean())
-
-
-def measure(image, mask, box, repeats):
+def marked(image, mask, box=None, seeds=None):
+    """Return the columns. The start is the first guess, by path lengths alone."""
     model = ImageSegmenter(random_state=0)
-    features = _pixel_graph.pixel_features(standardised(image), model.position_weight)
-    free = model.fit_predict(image), KMeans(2, random_state=0).fit_predict(features)
-    runs = lambda: model.fit(image, box=box), lambda: grabcut(image, box)
-    seconds = median_seconds(runs, repeats)
-    boxed = first_guess(image, box), model.rounded_labels_, model.labels_, runs[1]()
-    either = [max(iou(labels, mask), iou(1 - labels, mask)) for labels in free]
-    return [*(iou(labels, mask) for labels in boxed), *seconds, *either]
+    with mock.patch.object(
+        _marked, "first_guesses", wraps=_marked.first_guesses
+    ) as spy:
+        seconds = timed(lambda: model.fit(image, box=box, seeds=seeds))[1]
+    marks = _picture.read_marks(mask.shape, box, seeds, 2)
+    peer, peer_seconds = timed(lambda: grabcut(image, marks))
+    colours, graph, *rest = spy.call_args.args
+    guess = _marked.first_guesses(colours, graph, *rest)[0][graph.regions]
+    start = np.zeros_like(marks)
+    start[_marked.surroundings(marks)] = guess.reshape(colours.shape[:2])
+    stages = start, model.rounded_labels_, model.labels_, peer
+    return [*(iou(labels, mask) for labels in stages), seconds, peer_seconds]
 
 
-def photographs(folder, repeats):
-    titles = [
-        "start",
-        "rounded",
-        "box",
-        "grabcut",
-        "seconds",
-        "grabcut_s",
-        "no_box",
-        "k-means",
-    ]
-    print(f"{'IoU':10}", *(f"{title:>9}" for title in titles))
-    rows = []
-    for path in sorted((folder / "images").iterdir()):
-        mask = np.asarray(Image.open(folder / f"masks/{path.stem}.png").convert("L"))
-        box = np.loadtxt(folder / f"bboxes/{path.stem}.txt", int).tolist()
-        rows.append(measure(np.asarray(Image.open(path)), mask > 127, box, repeats))
-        print(f"{path.stem:10}", *(f"{figure:9.3f}" for figure in rows[-1]), flush=True)
-    print(f"{'mean':10}", *(f"{figure:9.3f}" for figure in np.mean(rows, axis=0)))
+def unmarked(image, mask):
+    """Return the columns, for the better of the two labels. The start is random."""
+    model, peer = ImageSegmenter(random_state=0), KMeans(2, random_state=0)
+    colours = image - image.mean(axis=(0, 1))
+    colours /= np.sqrt(np.square(colours).sum(axis=2).mean())
+    features = _pixel_graph.pixel_features(colours, model.position_weight)
+    seconds = timed(lambda: model.fit(image))[1], timed(lambda: peer.fit(features))[1]
+    stages = model.rounded_labels_, model.labels_, peer.labels_
+    return [np.nan, *(max(iou(x, mask), iou(1 - x, mask)) for x in stages), *seconds]
+
+
+def measure(folder, path):
+    """Yield each kind of mark that the photograph has, with its columns."""
+    image = np.asarray(Image.open(path).convert("RGB"))
+    mask = np.asarray(Image.open(folder / f"masks/{path.stem}.png").convert("L"))
+    box = np.loadtxt(folder / f"bboxes/{path.stem}.txt", int).tolist()
+    yield "box", marked(image, mask, box=box)
+    for kind, name in STROKES.items():
+        if (file := folder / name / f"{path.stem}.png").exists():
+            strokes = np.asarray(Image.open(file).convert("L"))
+            seeds = np.select([strokes == 255, strokes == 128], [1, 0], -1)
+            yield kind, marked(image, mask, seeds=seeds)
+    yield "no marks", unmarked(image, mask)
+
+
+def show(kind, name, figures):
+    print(f"{kind:17}{name:36}", *(f"{x:8.3f}" for x in figures), flush=True)
+
+
+def photographs(folder, half, limit):
+    print(f"{'Intersection over union':53}", *(f"{title:>8}" for title in COLUMNS))
+    rows = defaultdict(lambda: defaultdict(list))
+    for name in SETS:
+        for path in sorted(folder.glob(f"images/{name}_*"))[HALVES[half]][:limit]:
+            is_seen = path.stem.removeprefix("grabcut_") in DEVELOPED_ON
+            groups = ["developed on"] if is_seen else [name, "all"]
+            for kind, figures in measure(folder, path):
+                show(kind, path.stem, figures)
+                for group in groups:
+                    rows[kind][group].append(figures)
+    if not rows:
+        raise SystemExit(f"There are no photographs to score in {folder / 'images'}.")
+    for kind, groups in rows.items():
+        print()
+        for group in (*SETS, "all", "developed on"):
+            if found := groups[group]:
+                show(kind, f"{group}, mean of {len(found)}", np.mean(found, axis=0))
 
 
 def growth():
@@ -93,7 +140,16 @@ def growth():
 
 
 if __name__ == "__main__":
-    options = arguments(__doc__)
+    options = arguments(
+        __doc__,
+        half={
+            "choices": HALVES,
+            "default": "all",
+            "help": "tuning is the even positions in each set, and held_out the odd",
+        },
+        limit={"type": int, "help": "the most photographs to take from each set"},
+    )
     if options.data:
-        photographs(options.data / "segmentation", options.repeats)
-    growth()
+        photographs(options.data / "objects", options.half, options.limit)
+    else:
+        growth()
