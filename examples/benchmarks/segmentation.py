@@ -16,7 +16,7 @@ from sklearn.cluster import KMeans
 from sklearn.datasets import load_sample_image
 
 from skfilter import ImageSegmenter
-from skfilter.image import _marked, _picture, _pixel_graph
+from skfilter.image import _marked, _picture, _unmarked
 
 SETS = "grabcut", "berkeley", "coco"
 HALVES = {"tuning": np.s_[0::2], "held_out": np.s_[1::2], "all": np.s_[:]}
@@ -76,7 +76,7 @@ def unmarked(image, mask):
     model, peer = ImageSegmenter(random_state=0), KMeans(2, random_state=0)
     colours = image - image.mean(axis=(0, 1))
     colours /= np.sqrt(np.square(colours).sum(axis=2).mean())
-    features = _pixel_graph.pixel_features(colours, model.position_weight)
+    features = _unmarked.pixel_features(colours, model.position_weight)
     seconds = timed(lambda: model.fit(image))[1], timed(lambda: peer.fit(features))[1]
     stages = model.rounded_labels_, model.labels_, peer.labels_
     return [np.nan, *(max(iou(x, mask), iou(1 - x, mask)) for x in stages), *seconds]

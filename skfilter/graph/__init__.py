@@ -3,6 +3,6 @@
 from ._communities import SDPCommunityDetection
 from ._distances import GroupSums, squared_distances
 from ._estimator import ENGINE_CONSTRAINTS, RelaxationEstimator
-from ._labelling import Labelling, by_size, indicator, merged
+from ._labelling import Labelling, by_size, indicator
 from ._max_cut import SDPMaxCut
-from ._partition import Partition, Partitioner
+from ._partition import Partition, Partitioner, k_means

@@ -12,11 +12,11 @@ from ._kernels import sweep_signs
 
 # Temperatures, in units of a row's length, between which a spin glass freezes.
 _HOT, _COLD = 0.4, 0.04
-_TAIL = 0.08
-_VISITS = 3.2e8
+_TAIL = 0.08  # share of the sweeps left for light nodes, which decide little of the cut
+_VISITS = 3.2e8  # most of a second; a longer anneal buys a slightly better cut
 _VISITS_PER_CALL = 2e7  # Python sees Ctrl-C between calls
-_SPARE_NOISE = 2**16
-_MOST_DESCENTS = 1000
+_SPARE_NOISE = 2**16  # offsets enough that sweeps seldom repeat, yet within the cache
+_MOST_DESCENTS = 1000  # only a guard: a descent ends at its first sweep with no flip
 
 
 def default_sweeps(cost: SparsePlusLowRank) -> int:

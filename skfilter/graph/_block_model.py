@@ -11,17 +11,7 @@ import numpy as np
 from scipy import sparse
 from scipy.special import rel_entr
 
-from .._numerics import Hollow
-from ..optimize import SparsePlusLowRank
-from ._labelling import Labelling, indicator
-
-
-def labelling(
-    A: sparse.csr_array, masses: np.ndarray, threshold: float, n_clusters: int
-) -> Labelling:
-    """Return the problem whose solution is the likeliest communities."""
-    cost = Hollow(SparsePlusLowRank(-A, masses[:, None], [threshold]))
-    return Labelling(cost, np.zeros((len(masses), n_clusters)))
+from ._labelling import indicator
 
 
 def rates(

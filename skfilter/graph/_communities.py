@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 from sklearn.base import ClusterMixin
-from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_non_negative
 
 from .._base import (
@@ -17,24 +16,18 @@ from .._base import (
     StrOptions,
     feature_folds,
     fit_method,
-    progress_bar,
 )
-from .._numerics import (
-    MatrixLike,
-    RandomStateLike,
-    borrowed_threads,
-    warn,
-)
+from .._numerics import MatrixLike, RandomStateLike, borrowed_threads
 from ..optimize import SparsePlusLowRank
 from . import _block_model
 from ._adjacency import read_adjacency, read_links
 from ._estimator import ENGINE_CONSTRAINTS, RelaxationEstimator
-from ._labelling import by_size, indicator
-from ._partition import Partition, Partitioner
+from ._labelling import Labelling, by_size, indicator
+from ._partition import Partition
 
-_MOST_ROUNDS = 8
-_SETTLED = 0.02
-_LOWER_RESOLUTIONS = 0.6 ** np.arange(1, 7)
+_MOST_ROUNDS = 8  # each costs a relaxation; this ends a threshold that never settles
+_SETTLED = 0.02  # a smaller change in the threshold moves too few nodes to repay one
+_LOWER_RESOLUTIONS = 0.6 ** np.arange(1, 7)  # down to a twentieth, in six relaxations
 
 
 class SDPCommunityDetection(ClusterMixin, RelaxationEstimator):
@@ -181,12 +174,8 @@ class SDPCommunityDetection(ClusterMixin, RelaxationEstimator):
             labels[joined], masses[joined], self.n_clusters_
         )
         self._charges = charges / total**0.5 if self._is_corrected else charges * unit
-        if self.n_clusters_ < self.n_clusters:
-            warn(
-                f"{self.n_clusters} communities were sought, and {self.n_clusters_} "
-                "found. Lower n_clusters, or raise resolution.",
-                ConvergenceWarning,
-            )
+        remedy = "Lower n_clusters, or raise resolution."
+        self._warn_if_fewer(self.n_clusters_, self.n_clusters, "communities", remedy)
         return self
 
     def predict(self, X: MatrixLike) -> np.ndarray:
@@ -246,13 +235,12 @@ class SDPCommunityDetection(ClusterMixin, RelaxationEstimator):
         """Alternate between the labels and the threshold that they suggest."""
         mean = float(A.sum() / masses.sum() ** 2)
         rng, found = self._generator(), None
+        unary = np.zeros((len(masses), self.n_clusters))
 
         def solve(threshold: float, near: Partition | None) -> Partition:
-            problem = _block_model.labelling(A, masses, threshold, self.n_clusters)
-            with progress_bar(type(self).__name__, self.max_iter, self.verbose) as show:
-                limits = {"tol": self.tol, "max_iter": self.max_iter, "callback": show}
-                solver = Partitioner(self.n_components, rng, limits | {"rho": self.rho})
-                return solver.solve(problem, near)
+            problem = Labelling.of(A, 1.0, unary, masses[:, None], [threshold])
+            with self._progress() as show:
+                return self._partitioner(rng, show).solve(problem, near)
 
         wanted = self._threshold(mean, mean, unit) or mean
         for _ in range(_MOST_ROUNDS):
@@ -271,7 +259,7 @@ class SDPCommunityDetection(ClusterMixin, RelaxationEstimator):
         for lower in threshold * _LOWER_RESOLUTIONS:
             found = solve(lower, None)
             new, old = (_block_model.evidence(A, f.labels) for f in (found, best[0]))
-            if new > 1.001 * old:
+            if new > 1.001 * old:  # a few moved nodes must not pass for a better model
                 best, n_misses = (found, float(lower)), 0
             elif (n_misses := n_misses + 1) == 2:
                 break

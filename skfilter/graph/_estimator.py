@@ -3,11 +3,13 @@
 from typing import Any
 
 import numpy as np
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_random_state
 
-from .._base import COUNT, ENGINE, POSITIVE, Estimator, record_run
-from .._numerics import generator
+from .._base import COUNT, ENGINE, POSITIVE, Estimator, progress_bar, record_run
+from .._numerics import generator, warn
 from ..optimize import History, Result
+from ._partition import Partitioner
 
 ENGINE_CONSTRAINTS: dict[str, Any] = ENGINE | {
     "n_components": [COUNT, None],
@@ -16,12 +18,25 @@ ENGINE_CONSTRAINTS: dict[str, Any] = ENGINE | {
 
 
 class RelaxationEstimator(Estimator):
-    """Records an engine's run in the usual attributes."""
-
-    random_state: Any
+    """Hands the parameters to an engine, and records its run."""
 
     def _generator(self) -> np.random.Generator:
         return generator(check_random_state(self.random_state))
+
+    def _progress(self) -> Any:
+        return progress_bar(type(self).__name__, self.max_iter, self.verbose)
+
+    def _settings(self, show: Any) -> dict[str, Any]:
+        limits = {"tol": self.tol, "max_iter": self.max_iter}
+        return limits | {"rho": self.rho, "callback": show}
+
+    def _partitioner(self, rng: np.random.Generator, show: Any) -> Partitioner:
+        return Partitioner(self.n_components, rng, self._settings(show))
+
+    def _warn_if_fewer(self, found: int, sought: int, what: str, remedy: str) -> None:
+        if found < sought:
+            message = f"{sought} {what} were sought, and {found} found. {remedy}"
+            warn(message, ConvergenceWarning)
 
     def _record(self, result: Result | None, tol: float) -> None:
         """Store the run; None stands for a problem that left nothing to solve."""

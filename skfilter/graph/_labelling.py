@@ -1,11 +1,12 @@
 """Giving each node one of k labels, at the least cost."""
 
 from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
 
-from .._numerics import Hollow
+from .._numerics import Hollow, SparsePlusLowRank
 from ._kernels import sweep_labels
 
 
@@ -18,6 +19,16 @@ class Labelling:
 
     cost: Hollow
     unary: np.ndarray
+
+    @classmethod
+    def of(
+        cls, links: sparse.csr_array, price: float, unary: np.ndarray, *low_rank: Any
+    ) -> Self:
+        """Charge `price` times a link's weight for parting it, plus a low-rank cost."""
+        # Sharing the indices saves memory, but SciPy sorts unsorted ones in place.
+        parts = -price * links.data, links.indices, links.indptr
+        cost = sparse.csr_array(parts, links.shape, copy=not links.has_canonical_format)
+        return cls(Hollow(SparsePlusLowRank(cost, *low_rank)), unary)
 
     def energy(self, labels: np.ndarray) -> float:
         """Return the objective, up to a constant."""
@@ -44,12 +55,6 @@ def indicator(labels: np.ndarray, n_labels: int) -> sparse.csr_array:
     n = len(labels)
     places = labels.astype(np.int32), np.arange(n + 1, dtype=np.int32)
     return sparse.csr_array((np.ones(n), *places), (n, n_labels))
-
-
-def merged(weights: sparse.csr_array, members: sparse.csr_array) -> sparse.csr_array:
-    """Return the total weight between each two groups of nodes."""
-    between = sparse.csr_array(members.T) @ weights @ members
-    return sparse.csr_array(between - sparse.diags_array(between.diagonal()))
 
 
 def by_size(labels: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import ClusterMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._base import COUNT, FLOATS, NONNEGATIVE, StrOptions, fit_method, progress_bar
+from .._base import COUNT, FLOATS, NONNEGATIVE, StrOptions, fit_method
 from .._numerics import (
     Hollow,
     MatrixLike,
@@ -16,8 +16,9 @@ from .._numerics import (
     onto_spheres,
 )
 from ..optimize import SparsePlusLowRank, dual_bound, round_hyperplanes
-from . import _anneal, _cut_solvers
+from . import _anneal
 from ._adjacency import read_adjacency, read_links
+from ._cut_solvers import SOLVERS, default_tol, relax
 from ._distances import GroupSums, squared_distances
 from ._estimator import ENGINE_CONSTRAINTS, RelaxationEstimator
 
@@ -94,7 +95,7 @@ class SDPMaxCut(ClusterMixin, RelaxationEstimator):
     """
 
     _parameter_constraints: ClassVar[dict[str, Any]] = ENGINE_CONSTRAINTS | {
-        "solver": [StrOptions(_cut_solvers.SOLVERS)],
+        "solver": [StrOptions(SOLVERS)],
         "affinity": [StrOptions({"precomputed", "sqeuclidean"})],
         "polish": [StrOptions({"anneal", "local"}), None],
         "n_sweeps": [COUNT, None],
@@ -188,7 +189,7 @@ class SDPMaxCut(ClusterMixin, RelaxationEstimator):
     def _cut(self, weights: SparsePlusLowRank, unit: float, dtype: Any) -> np.ndarray:
         """Fit the graph ``unit * weights``, and return the unpolished signs."""
         A, rng = Hollow(weights), self._generator()
-        tol = _cut_solvers.default_tol(A, self.solver) if self.tol is None else self.tol
+        tol = default_tol(A, self.solver) if self.tol is None else self.tol
         ones = np.ones(A.shape[0])
         total, size = float(ones @ (A @ ones)), float(A.row_sizes.sum())
         if not np.isfinite(size * unit):
@@ -196,17 +197,9 @@ class SDPMaxCut(ClusterMixin, RelaxationEstimator):
         result, factor, rounded, signs = None, ones[:, None], ones, ones
         least, self.bound_method_ = 0.0, "entries"
         if size:
-            with progress_bar(type(self).__name__, self.max_iter, self.verbose) as show:
-                result = _cut_solvers.relax(
-                    A,
-                    self.solver,
-                    self.n_components,
-                    self.rho,
-                    rng,
-                    tol=tol,
-                    max_iter=self.max_iter,
-                    callback=show,
-                )
+            with self._progress() as show:
+                settings = self._settings(show) | {"tol": tol}
+                result = relax(A, self.solver, self.n_components, rng=rng, **settings)
             for name in ("objective", "lagrangian"):
                 result.history[name] = (result.history[name] - total) * (unit / 4)
             factor = onto_spheres(result.x.astype(float))
@@ -217,6 +210,7 @@ class SDPMaxCut(ClusterMixin, RelaxationEstimator):
         self.labels_ = ((signs != signs[:1]) & (A.row_sizes > 0)).astype(np.intp)
         self.embedding_ = factor.astype(dtype, copy=False)
         self.relaxed_cut_value_ = float(total - np.vdot(factor, A @ factor)) / 4 * unit
+        # The last term covers rounding in the sums, which must not break the bound.
         self.upper_bound_ = (total - least + 1e-13 * size) / 4 * unit
         return rounded
 

@@ -12,10 +12,10 @@ from ..optimize import Result, low_rank_admm, round_hyperplanes
 from ._cut_solvers import gaussian_start
 from ._labelling import Labelling
 
-_RANK = 16
-_ROUNDINGS = 5
-_THRESHOLDS = np.linspace(-0.9, 0.9, 13)
-_JITTER = 0.05
+_RANK = 16  # a step's cost grows with it, and labels need fewer axes than a bound does
+_ROUNDINGS = 5  # k-means finds only a local minimum, and is cheap beside a relaxation
+_THRESHOLDS = np.linspace(-0.9, 0.9, 13)  # span a cosine; each costs a product
+_JITTER = 0.05  # enough to restore a warm start's rank, too little to undo its labels
 
 
 @dataclass(frozen=True)
@@ -56,9 +56,6 @@ class Partitioner:
         result = low_rank_admm(
             problem.cost, start, linear=linear, nonnegative=k > 2, **self.settings
         )
-        if linear is not None:
-            rounded = min(_read_off(result.x, k), key=problem.energy)
-            return Partition(result, rounded, problem.descend(rounded))
         found = [
             Partition(result, rounded, problem.descend(rounded))
             for rounded in self._round(problem, result.x)
@@ -67,23 +64,22 @@ class Partitioner:
 
     def _round(self, problem: Labelling, Y: np.ndarray) -> list[np.ndarray]:
         k = problem.unary.shape[1]
+        if problem.unary.any() and k > 2:  # the linear term ties the axes to the labels
+            return [Y[:, :k].argmax(axis=1)]
+        if problem.unary.any():
+            cuts = ((Y[:, 0] > level).astype(np.intp) for level in _THRESHOLDS)
+            return [min(cuts, key=problem.energy)]
         if k == 2:
             signs = round_hyperplanes(problem.cost, Y, random_state=self.rng)
             return [(signs > 0).astype(np.intp)]
         sizes = problem.cost.row_sizes
         weights = sizes / sizes.mean() if sizes.all() else None
-        with warnings.catch_warnings():  # too few clusters is the estimator's to report
-            warnings.simplefilter("ignore", ConvergenceWarning)
-            return [
-                KMeans(min(k, len(Y)), n_init=1, random_state=seed)
-                .fit_predict(Y, sample_weight=weights)
-                .astype(np.intp)
-                for seed in self.rng.integers(2**31, size=_ROUNDINGS)
-            ]
+        runs = (k_means(Y, k, self.rng, weights) for _ in range(_ROUNDINGS))
+        return [run.labels_.astype(np.intp) for run in runs]
 
 
-def _read_off(Y: np.ndarray, k: int) -> list[np.ndarray]:
-    """Return candidate labels where the linear term has tied the axes to them."""
-    if k > 2:
-        return [Y[:, :k].argmax(axis=1)]
-    return [(Y[:, 0] > level).astype(np.intp) for level in _THRESHOLDS]
+def k_means(X: np.ndarray, k: int, rng: Any, weights: Any = None, **limits: int) -> Any:
+    """Return one fitted KMeans. Too few distinct rows are the caller's to report."""
+    model = KMeans(min(k, len(X)), n_init=1, random_state=rng.integers(2**31), **limits)
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        return model.fit(X, sample_weight=weights)

@@ -1,25 +1,22 @@
 """Segments from a box or seeds, by alternating colour models and labels."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
-from .._numerics import Hollow
 from ..graph import Labelling, Partition, Partitioner, indicator
-from ..optimize import SparsePlusLowRank
 from ._palette import ColourModel, make_palette, nearest_colours, surprisals
 from ._picture import UNKNOWN, Box
-from ._pixel_problem import PixelGraph, Segmentation
+from ._pixel_graph import PixelGraph, Segmentation
 
-_ROUNDS = 5
-_SETTLED = 0.005
-_RETRIES = 4
+_ROUNDS = 5  # as is usual for GrabCut; each costs a relaxation
+_SETTLED = 0.005  # so small a share of moved pixels leaves the histograms as they were
+_RETRIES = 4  # each repeats every start, and below an eighth a boundary is nearly free
 # Shares of the box that the object must span, and may leave empty along one side.
 _LEAST_SPAN, _WIDEST_GAP = 0.5, 0.3
-_MARGIN = 0.3  # around the box, as a share of its side
+_MARGIN = 0.3  # of the box's side: more sees more background, but less like that inside
 
 
 def surroundings(marks: np.ndarray) -> Box:
@@ -61,43 +58,29 @@ def segment_marked(
         every[window] = labels.reshape(every[window].shape)
         return every
 
-    def stands(labels: np.ndarray) -> bool:
-        return _stands(whole(labels[graph.regions]), box)
+    def spread(free_labels: np.ndarray) -> np.ndarray:
+        return whole(regions.filled(free_labels)[graph.regions])
 
     starts = first_guesses(colours[window], graph, n_segments, box is not None)
-    partition, used = _best_end(regions, starts, stands, smoothness, solver)
+    # A short boundary is cheap, so a faint object tends to vanish. If it does from
+    # every start, the smoothness is halved.
+    for retry in range(_RETRIES):
+        used = smoothness / 2**retry
+        ends = [regions.alternate(start, used, solver) for start in starts]
+        standing = [end for end in ends if _stands(spread(end[1].labels), box)]
+        if standing or not used:
+            break
+    partition = min(standing or ends, key=lambda end: end[0])[1]
     labels = regions.filled(partition.labels)
     movable = np.flatnonzero(marks[window] == UNKNOWN)
     unary = regions.surprisals(labels)[near]
     pixels = whole(graph.refine(labels, unary, used, movable=movable))
-    rounded = whole(regions.filled(partition.rounded)[graph.regions])
+    rounded = spread(partition.rounded)
     # Another image comes with no box, so its model knows the far background too.
-    counts = np.bincount(
-        (shades * n_segments + pixels).ravel(), minlength=len(palette) * n_segments
-    ).reshape(-1, n_segments)
+    cells = (shades * n_segments + pixels).ravel()
+    counts = np.bincount(cells, None, len(palette) * n_segments).reshape(-1, n_segments)
     model = ColourModel(palette, surprisals(counts, counts.sum(axis=1)))
     return Segmentation(partition, used, rounded.ravel(), pixels.ravel()), model
-
-
-def _best_end(
-    regions: "_MarkedRegions",
-    starts: list[np.ndarray],
-    stands: Callable[[np.ndarray], bool],
-    smoothness: float,
-    solver: Partitioner,
-) -> tuple[Partition, float]:
-    """Return the cheapest end that has not shrunk away, and its smoothness.
-
-    A short boundary is cheap, so a faint object tends to vanish. If it does from every
-    start, the smoothness is halved.
-    """
-    for retry in range(_RETRIES):
-        used = smoothness / 2**retry
-        ends = [regions.alternate(start, used, solver) for start in starts]
-        standing = [end for end in ends if stands(regions.filled(end[1].labels))]
-        if standing or not used:
-            break
-    return min(standing or ends, key=lambda end: end[0])[1], used
 
 
 class _MarkedRegions:
@@ -120,29 +103,26 @@ class _MarkedRegions:
 
     def surprisals(self, labels: np.ndarray) -> np.ndarray:
         """Return the price of each colour under each label."""
-        counts = self.histograms.T @ (labels[:, None] == np.arange(self.k)).astype(
-            float
-        )
-        return surprisals(counts, self.histograms.sum(axis=0))
+        members = labels[:, None] == np.arange(self.k)  # UNKNOWN is in none
+        return surprisals(self.histograms.T @ members, self.histograms.sum(axis=0))
 
     def alternate(
         self, start: np.ndarray, smoothness: float, solver: Partitioner
     ) -> tuple[float, Partition]:
         """Return the energy and the labels at which the two steps settle."""
-        cost = Hollow(SparsePlusLowRank(-smoothness * self.between))
+        boundary = Labelling.of(self.between, smoothness, -smoothness * self.to_marked)
         labels, found = start[self.free], None
         unary = self.histograms @ self.surprisals(self.filled(labels))
         for _ in range(_ROUNDS):
-            problem = Labelling(cost, unary[self.free] - smoothness * self.to_marked)
+            problem = Labelling(boundary.cost, unary[self.free] + boundary.unary)
             found = solver.solve(problem, found)
             changed, labels = self.sizes @ (found.labels != labels), found.labels
             unary = self.histograms @ self.surprisals(self.filled(labels))
             if changed <= _SETTLED * self.sizes.sum():
                 break
         assert found is not None
-        boundary = Labelling(cost, -smoothness * self.to_marked).energy(labels)
         colour = np.take_along_axis(unary, self.filled(labels)[:, None], axis=1).sum()
-        return boundary + float(colour), found
+        return boundary.energy(labels) + float(colour), found
 
 
 def first_guesses(
@@ -156,6 +136,7 @@ def first_guesses(
     (height, width, depth), marks = colours.shape, graph.marks
     means = graph.members.T @ colours.reshape(-1, depth) / graph.sizes[:, None]
     links = graph.between.tocoo()
+    # The small addition keeps a link between equal colours from reading as no link.
     steps = np.square(means[links.row] - means[links.col]).sum(axis=1) + 1e-9
     paths = sparse.csr_array((steps, (links.row, links.col)), links.shape)
     paths.indices, paths.indptr = paths.indices.astype("i4"), paths.indptr.astype("i4")

@@ -1,15 +1,14 @@
 """Each segment's colours, as a histogram over a palette made for the image."""
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
-from sklearn.cluster import KMeans
-from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics import pairwise_distances_argmin
 
-_COLOURS = 64
-_SAMPLE = 4000
+from ..graph import k_means
+
+_COLOURS = 64  # more would tell close shades apart, but leave few pixels in each bin
+_SAMPLE = 4000  # twice this gives a colour about 125 pixels, at any size of image
 # The share of the whole image's histogram in each segment's, which caps a colour's say.
 _BLEND = 0.01
 
@@ -35,10 +34,8 @@ def make_palette(
         rng.integers(len(pixels), size=_SAMPLE),
         rng.choice(np.flatnonzero(is_unknown), _SAMPLE),
     ]
-    model = KMeans(_COLOURS, n_init=1, max_iter=10, random_state=rng.integers(2**31))
-    with warnings.catch_warnings():  # an image may well have fewer colours
-        warnings.simplefilter("ignore", ConvergenceWarning)
-        return np.unique(model.fit(pixels[chosen]).cluster_centers_.round(9), axis=0)
+    model = k_means(pixels[chosen], _COLOURS, rng, max_iter=10)  # bins need not settle
+    return np.unique(model.cluster_centers_.round(9), axis=0)
 
 
 def nearest_colours(colours: np.ndarray, palette: np.ndarray) -> np.ndarray:

@@ -98,7 +98,7 @@ def _checked_seeds(seeds: Any, shape: tuple[int, ...], k: int) -> np.ndarray:
 
 
 def _check_size(height: int, width: int, depth: int, n_labels: int) -> None:
-    require_memory(
+    require_memory(  # bytes a pixel: the graph, then copies of the colours and costs
         height * width * (420.0 + 48 * depth + 32 * n_labels),
         f"Segmenting an image of {width} x {height} pixels",
         "Shrink it, or segment it in tiles.",

@@ -1,12 +1,81 @@
-"""The costs between an image's pixels."""
+"""Labels every pixel: the relaxation over regions, then local moves of pixels."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
+from ..graph import Labelling, Partition, indicator
+from ..optimize import SparsePlusLowRank
+from ._picture import UNKNOWN
+from ._regions import find_regions
+
+# The price of a boundary at smoothness=1, for each pixel of the scene's side, so that
+# it keeps step with the costs that grow with area.
+_BOUNDARY = 0.1
+_PIXEL_SWEEPS = 20  # each visits every pixel, and they only tidy the regions' edges
 _FORWARD = ((0, 1), (1, -1), (1, 0), (1, 1))
 _FLOOR = 0.05  # without it, busy areas would break into specks for free
+
+
+@dataclass(frozen=True)
+class Segmentation:
+    """The labels of the pixels, with what led to them."""
+
+    partition: Partition | None
+    smoothness: float
+    rounded: np.ndarray
+    labels: np.ndarray
+
+
+class PixelGraph:
+    """An image's neighbour weights, at the level of pixels and of regions.
+
+    No region holds two kinds of mark, and `marks` gives each region's. `side` is
+    the scene's size in pixels, by default the image's.
+    """
+
+    def __init__(
+        self,
+        colours: np.ndarray,
+        n_regions: int | None,
+        marks: np.ndarray | None = None,
+        side: float | None = None,
+    ) -> None:
+        regions = find_regions(colours, n_regions)
+        if marks is not None:
+            regions = regions * (marks.max() + 2) + marks.ravel() + 1
+        self.regions = (np.cumsum(np.bincount(regions) > 0) - 1)[regions]
+        self.members = indicator(self.regions, self.regions.max() + 1)
+        self.sizes = np.bincount(self.regions)
+        self.marks = np.full(len(self.sizes), UNKNOWN)
+        if marks is not None:
+            self.marks[self.regions] = marks.ravel()
+        self.pixels = neighbour_weights(colours)
+        self.pixels.data *= _BOUNDARY * (side or len(regions) ** 0.5)
+        sums = sparse.csr_array(self.members.T) @ self.pixels @ self.members
+        self.between = sparse.csr_array(sums - sparse.diags_array(sums.diagonal()))
+
+    def coarse(
+        self, unary: np.ndarray, price: float, pairs: SparsePlusLowRank | None = None
+    ) -> Labelling:
+        """Return the regions' problem, from the pixels' own and all-pairs costs."""
+        low_rank = (self.members.T @ pairs.basis, pairs.weights) if pairs else ()
+        return Labelling.of(self.between, price, self.members.T @ unary, *low_rank)
+
+    def refine(
+        self,
+        labels: np.ndarray,
+        unary: np.ndarray,
+        price: float,
+        pairs: SparsePlusLowRank | None = None,
+        movable: np.ndarray | None = None,
+    ) -> np.ndarray:
+        """Return the pixels' labels, starting from their regions' `labels`."""
+        low_rank = (pairs.basis, pairs.weights) if pairs else ()
+        problem = Labelling.of(self.pixels, price, unary, *low_rank)
+        return problem.descend(labels[self.regions], movable, _PIXEL_SWEEPS)
 
 
 def neighbour_weights(colours: np.ndarray) -> sparse.csr_array:
@@ -35,15 +104,3 @@ def neighbour_weights(colours: np.ndarray) -> sparse.csr_array:
     values = [weights.ravel()[: n - offset] for offset, weights in diagonals.items()]
     offsets = [*diagonals, *(-offset for offset in diagonals)]
     return sparse.diags_array(values * 2, offsets=offsets, format="csr")
-
-
-def pixel_features(colours: np.ndarray, position_weight: float) -> np.ndarray:
-    """Return rows of colour and centred position, whose spread is `position_weight`."""
-    height, width, depth = colours.shape
-    unit = math.sqrt((height**2 + width**2 - 2) / 12) or 1.0
-    features = np.empty((height, width, depth + 2))
-    features[..., :depth] = colours
-    features[..., depth] = (np.arange(height) - (height - 1) / 2)[:, None]
-    features[..., depth + 1] = np.arange(width) - (width - 1) / 2
-    features[..., depth:] *= position_weight / unit
-    return features.reshape(height * width, -1)

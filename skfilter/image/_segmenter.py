@@ -4,10 +4,9 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
-from .._base import COUNT, NONNEGATIVE, StrOptions, fit_method, progress_bar
+from .._base import COUNT, NONNEGATIVE, StrOptions, fit_method
 from .._numerics import (
     MatrixLike,
     RandomStateLike,
@@ -15,18 +14,12 @@ from .._numerics import (
     frobenius_norm,
     warn,
 )
-from ..graph import (
-    ENGINE_CONSTRAINTS,
-    GroupSums,
-    Labelling,
-    Partitioner,
-    RelaxationEstimator,
-)
+from ..graph import ENGINE_CONSTRAINTS, GroupSums, RelaxationEstimator
 from ..metrics import clustering_accuracy
 from ._marked import segment_marked, surroundings
 from ._palette import ColourModel
 from ._picture import box_slices, read_marks, read_picture
-from ._pixel_problem import PixelGraph
+from ._pixel_graph import PixelGraph
 from ._unmarked import PairModel, segment_unmarked
 
 # How much more hue counts than brightness, which shading changes within one object.
@@ -163,8 +156,8 @@ class ImageSegmenter(RelaxationEstimator):
         colours = (pixels - self._centre) / self._spread
         self._open_share = 1.0 if marks is None else float(np.mean(marks != 0))
         model: ColourModel | PairModel
-        with progress_bar(type(self).__name__, self.max_iter, self.verbose) as show:
-            solver = self._solver(self._generator(), show)
+        with self._progress() as show:
+            solver = self._partitioner(self._generator(), show)
             if marks is None:
                 graph = PixelGraph(colours, self.n_regions)
                 costs = self.cost, self.position_weight, self.smoothness
@@ -180,12 +173,8 @@ class ImageSegmenter(RelaxationEstimator):
         self.rounded_labels_ = found.rounded.reshape(shape)
         self.smoothness_ = found.smoothness
         self.n_segments_ = int(np.count_nonzero(np.bincount(found.labels)))
-        if self.n_segments_ < k:
-            warn(
-                f"{k} segments were sought, and {self.n_segments_} found. Lower "
-                "n_segments or smoothness, or mark each segment with seeds.",
-                ConvergenceWarning,
-            )
+        remedy = "Lower n_segments or smoothness, or mark each segment with seeds."
+        self._warn_if_fewer(self.n_segments_, k, "segments", remedy)
         return self
 
     def fit_predict(
@@ -212,8 +201,8 @@ class ImageSegmenter(RelaxationEstimator):
             return np.zeros(colours.shape[:2], np.intp)
         side = (self._open_share * len(unary)) ** 0.5
         graph = PixelGraph(colours, self.n_regions, side=side)
-        problem = Labelling(graph.coarse(self.smoothness_), graph.members.T @ unary)
-        coarse = self._solver(np.random.default_rng(0), None).solve(problem).labels
+        problem = graph.coarse(unary, self.smoothness_)
+        coarse = self._partitioner(np.random.default_rng(0), None).solve(problem).labels
         return graph.refine(coarse, unary, self.smoothness_).reshape(colours.shape[:2])
 
     def score(self, X: MatrixLike, y: ArrayLike | None = None) -> float:
@@ -255,10 +244,6 @@ class ImageSegmenter(RelaxationEstimator):
                 "and 16-bit arrays count as fractions of white."
             )
         return np.asarray((_tinted(pixels, self._tint) - self._centre) / self._spread)
-
-    def _solver(self, rng: np.random.Generator, show: Any) -> Partitioner:
-        limits = {"tol": self.tol, "max_iter": self.max_iter, "callback": show}
-        return Partitioner(self.n_components, rng, limits | {"rho": self.rho})
 
 
 def _tinted(pixels: np.ndarray, factor: float) -> np.ndarray:

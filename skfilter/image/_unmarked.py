@@ -1,16 +1,16 @@
 """Segments by the all-pairs costs, where nothing is marked."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..graph import GroupSums, Labelling, Partitioner, by_size, squared_distances
-from ._pixel_graph import pixel_features
-from ._pixel_problem import PixelGraph, Segmentation
+from ..graph import GroupSums, Partitioner, by_size, squared_distances
+from ._pixel_graph import PixelGraph, Segmentation
 
 # Puts a pixel's mean squared distance on the scale of a log-likelihood.
 _PRECISION = 16.0
-_RETRIES = 6
+_RETRIES = 6  # each costs a relaxation; by a 32nd, smoothness is seldom to blame
 
 
 @dataclass
@@ -29,6 +29,18 @@ class PairModel:
         return np.asarray(totals * (_PRECISION / sums.counts.sum()))
 
 
+def pixel_features(colours: np.ndarray, position_weight: float) -> np.ndarray:
+    """Return rows of colour and centred position, whose spread is `position_weight`."""
+    height, width, depth = colours.shape
+    unit = math.sqrt((height**2 + width**2 - 2) / 12) or 1.0
+    features = np.empty((height, width, depth + 2))
+    features[..., :depth] = colours
+    features[..., depth] = (np.arange(height) - (height - 1) / 2)[:, None]
+    features[..., depth + 1] = np.arange(width) - (width - 1) / 2
+    features[..., depth:] *= position_weight / unit
+    return features.reshape(height * width, -1)
+
+
 def segment_unmarked(
     colours: np.ndarray,
     graph: PixelGraph,
@@ -45,14 +57,15 @@ def segment_unmarked(
     labels = np.zeros(n, np.intp)
     found = Segmentation(None, smoothness, labels, labels)
     if n_segments > 1 and features.any():
+        unary = np.zeros((n, n_segments))
         for retry in range(_RETRIES):
             used = smoothness / 2**retry
-            unary = np.zeros((len(graph.sizes), n_segments))
-            partition = solver.solve(Labelling(graph.coarse(used, pairs), unary))
+            partition = solver.solve(graph.coarse(unary, used, pairs))
             counts = np.bincount(partition.labels, minlength=n_segments)
-            if not used or counts.min() > len(unary) // (500 * n_segments):
+            # A 500th of an even share is a stray speck, not a segment.
+            if not used or counts.min() > len(graph.sizes) // (500 * n_segments):
                 break
-        labels = graph.refine(partition.labels, np.zeros((n, n_segments)), used, pairs)
+        labels = graph.refine(partition.labels, unary, used, pairs)
         renumber = by_size(labels)
         rounded = renumber[partition.rounded][graph.regions]
         found = Segmentation(partition, used, rounded, renumber[labels])

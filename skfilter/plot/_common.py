@@ -1,6 +1,9 @@
-"""The optional import of matplotlib, and labels that stay text."""
+"""What the plots share: the optional import, their inputs, and plain labels."""
 
 from typing import Any
+
+from sklearn.base import BaseEstimator
+from sklearn.utils.validation import check_is_fitted
 
 
 def pyplot() -> Any:
@@ -10,6 +13,13 @@ def pyplot() -> Any:
     except ImportError as error:
         raise ImportError("Plots need matplotlib: pip install matplotlib") from error
     return pyplot
+
+
+def fitted(source: Any, name: str) -> Any:
+    """Return a fitted estimator's attribute, or `source` if it is the value itself."""
+    if isinstance(source, BaseEstimator):
+        check_is_fitted(source)
+    return getattr(source, name, source)
 
 
 def literal_legend(ax: Any, lines: list[Any], **options: Any) -> None:

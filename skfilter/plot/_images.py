@@ -6,11 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 from PIL import Image
-from sklearn.base import BaseEstimator
-from sklearn.utils.validation import check_is_fitted
 
 from .._io import pixels_of
-from ._common import pyplot
+from ._common import fitted, pyplot
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -32,9 +30,7 @@ def plot_components(
     -------
     Axes
     """
-    if isinstance(fit, BaseEstimator):
-        check_is_fitted(fit)
-    components = np.atleast_2d(np.asarray(getattr(fit, "components_", fit), float))
+    components = np.atleast_2d(np.asarray(fitted(fit, "components_"), float))
     if len(shape) != 2 or min(shape) < 1 or math.prod(shape) != components.shape[1]:
         raise ValueError(
             f"shape must be a height and width with {components.shape[1]} pixels, "
@@ -73,9 +69,7 @@ def plot_segmentation(
     -------
     Axes
     """
-    if isinstance(labels, BaseEstimator):
-        check_is_fitted(labels)
-    labels = np.asarray(getattr(labels, "labels_", labels)).astype(int)
+    labels = np.asarray(fitted(labels, "labels_")).astype(int)
     image = pixels_of(image) if isinstance(image, Image.Image) else image
     pixels = np.atleast_3d(np.asarray(image, float))
     if pixels.ndim != 3 or labels.shape != pixels.shape[:2]:
@@ -96,12 +90,7 @@ def plot_segmentation(
             ax.contour(labels == label, [0.5], colors="white", linewidths=0.8)
     if box is not None:
         x0, y0, x1, y1 = np.asarray(box) - 0.5
-        ax.plot(
-            [x0, x1, x1, x0, x0],
-            [y0, y0, y1, y1, y0],
-            "w--",
-            scalex=False,
-            scaley=False,
-        )
+        corners = [x0, x1, x1, x0, x0], [y0, y0, y1, y1, y0]
+        ax.plot(*corners, "w--", scalex=False, scaley=False)
     ax.set_axis_off()
     return ax

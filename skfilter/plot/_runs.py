@@ -4,10 +4,8 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from sklearn.base import BaseEstimator
-from sklearn.utils.validation import check_is_fitted
 
-from ._common import literal_legend, pyplot
+from ._common import fitted, literal_legend, pyplot
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -90,9 +88,7 @@ def plot_convergence(
 
 
 def _history(fit: Any) -> Mapping[str, np.ndarray]:
-    if isinstance(fit, BaseEstimator):
-        check_is_fitted(fit)
-    history = getattr(fit, "history_", getattr(fit, "history", fit))
+    history = fitted(getattr(fit, "history", fit), "history_")
     if not hasattr(history, "keys") or "omega" not in history:
         raise ValueError(
             f"{type(fit).__name__} has no history of eta and omega. Pass a fitted "
