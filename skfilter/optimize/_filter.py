@@ -3,6 +3,13 @@
 import math
 
 
+def accepting_rule(by_filter: bool, by_objective: bool) -> str:
+    """Return `Iteration.accepted_by` for a step that these two tests have judged."""
+    if by_filter:
+        return "both" if by_objective else "filter"
+    return "objective" if by_objective else "restoration"
+
+
 class Filter:
     """Pairs (eta, omega) of violation and first-order error, none dominating another.
 

@@ -25,6 +25,7 @@ class Step:
     rho: float
     restoration: bool = False
     filter_entry: bool = False
+    accepted_by: str = "always"
 
 
 def run(

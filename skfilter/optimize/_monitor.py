@@ -17,6 +17,7 @@ _HISTORY_TYPES = {
     **dict.fromkeys(["objective", "lagrangian", "eta", "omega", "rho"], float),
     "passes": int,
     **dict.fromkeys(["restoration", "accelerated", "filter_entry"], bool),
+    "accepted_by": str,
 }
 
 
@@ -31,6 +32,7 @@ class Trial(Generic[Point]):
     restoration: bool = False
     accelerated: bool = False
     filter_entry: bool = False
+    accepted_by: str = "always"
 
 
 def check_settings(rho: float, tol: float, rtol: float | None, **counts: int) -> None:
@@ -102,6 +104,7 @@ class Monitor(Generic[Point]):
             restoration=trial.restoration,
             accelerated=trial.accelerated,
             filter_entry=trial.filter_entry,
+            accepted_by=trial.accepted_by,
         )
         self.history.append(iteration)
         interrupted = self.callback is not None and self.callback(iteration)

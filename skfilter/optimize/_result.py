@@ -44,6 +44,11 @@ class Iteration:
         Whether it came from the problem's accelerated trial.
     filter_entry : bool
         Whether it entered the filter.
+    accepted_by : str, default="always"
+        The rule that accepted the step: "filter" if only the filter did, "objective"
+        if only a fall in the objective did, "both", "tolerance" if neither did but the
+        point meets `tol`, "restoration" if none did, so that feasibility was restored,
+        and "always" in an engine that tests no step.
     """
 
     number: int
@@ -58,6 +63,7 @@ class Iteration:
     restoration: bool
     accelerated: bool
     filter_entry: bool
+    accepted_by: str = "always"
 
 
 @dataclass(frozen=True)

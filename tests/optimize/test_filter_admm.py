@@ -136,6 +136,21 @@ def test_infeasible_problems_say_so(constraints, bounds, least_violation, scheme
     assert result.eta == pytest.approx(least_violation, rel=1e-6)
 
 
+@pytest.mark.parametrize(
+    ("improves", "rules"),
+    [(False, {"filter", "restoration"}), (True, {"both", "objective"})],
+)
+def test_the_history_names_the_rule_that_accepted_each_step(improves, rules):
+    problem = circle()
+    problem.improves = lambda trial, previous, eta: improves
+    history = filter_admm(problem, [0.5, -2.0], rho=1e-2, max_iter=12).history
+    found = history["accepted_by"]
+    assert set(found) == rules
+    assert np.array_equal(found == "restoration", history["restoration"])
+    assert not history["filter_entry"][found == "objective"].any()
+    assert set(admm(problem, [0.5, -2.0]).history["accepted_by"]) == {"always"}
+
+
 def test_a_problem_may_replace_the_restoration():
     class Radial(BlockProblem):
         def restore(self, trial, previous, acceptable):

@@ -5,7 +5,7 @@ from typing import Any, Generic
 
 import numpy as np
 
-from .._filter import Filter
+from .._filter import Filter, accepting_rule
 from .._monitor import Callback, Monitor, Trial, check_settings
 from .._result import Outcome, Result
 from .problem import Point, SplitProblem
@@ -178,7 +178,8 @@ class _Search(Generic[Point]):
         restored = self._measured(point, rho)
         if not np.isfinite(restored.eta + restored.omega):
             return None
-        return replace(restored, passes=trial.passes, restoration=True)
+        restored.restoration, restored.accepted_by = True, "restoration"
+        return replace(restored, passes=trial.passes)
 
     def is_feasible(self, trial: Trial[Point]) -> bool:
         return trial.eta <= self._tol(trial.point)
@@ -190,9 +191,12 @@ class _Search(Generic[Point]):
         return Trial(point, *self.problem.measure(point, rho))
 
     def _keeps(self, trial: Trial[Point], previous: Point) -> bool:
-        return (
-            self.seen.accepts(trial.eta, trial.omega)
-            or self.problem.improves(trial.point, previous, trial.eta)
-            # Entries far below the tolerance must not bar a point that meets it.
-            or (trial.omega <= self._tol(previous) and self.is_feasible(trial))
-        )
+        """Return whether any rule accepts the trial, and note in it which."""
+        by_filter = self.seen.accepts(trial.eta, trial.omega)
+        by_objective = self.problem.improves(trial.point, previous, trial.eta)
+        if by_filter or by_objective:
+            trial.accepted_by = accepting_rule(by_filter, by_objective)
+            return True
+        # Entries far below the tolerance must not bar a point that meets it.
+        trial.accepted_by = "tolerance"
+        return trial.omega <= self._tol(previous) and self.is_feasible(trial)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from ..._numerics import (
     checked_factor,
 )
-from .._filter import Filter
+from .._filter import Filter, accepting_rule
 from .._loop import Step, relative_gap, run
 from .._monitor import Callback, check_settings
 from .._result import Result
@@ -120,6 +120,7 @@ def _steps(problem: FactoredProblem, X: np.ndarray, rho: float) -> Iterator[Step
             rho=rho,
             restoration=restores,
             filter_entry=accepted and eta > 0,
+            accepted_by=accepting_rule(accepted and not restores, not has_risen),
         )
         if restores:
             if age < 2 and rho == stable:

@@ -21,7 +21,7 @@ from ..._numerics import (
     ritz_range,
     spread,
 )
-from .._filter import Filter
+from .._filter import Filter, accepting_rule
 from .._loop import Step, run
 from .._monitor import Callback, check_settings
 from .._result import Result
@@ -126,7 +126,8 @@ def _steps(split: "_Split", first_rho: float | None, diagonal: Any) -> Iterator[
         eta, omega, penalty = split.iterate(rho, shift)
         before, objective = objective, split.objective()
         accepted = seen.accepts(eta, omega)
-        restores = not (accepted or objective <= before + split.rounding)
+        rule = accepting_rule(accepted, objective <= before + split.rounding)
+        restores = rule == "restoration"
         if accepted:
             seen.add(eta, omega)
         if restores and rho >= stable:
@@ -145,6 +146,7 @@ def _steps(split: "_Split", first_rho: float | None, diagonal: Any) -> Iterator[
             rho=rho,
             restoration=restores,
             filter_entry=accepted and eta > 0,
+            accepted_by=rule,
         )
 
 
