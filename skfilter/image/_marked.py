@@ -15,6 +15,7 @@ _ROUNDS = 5  # as is usual for GrabCut; each costs a relaxation
 _SETTLED = 0.005  # so small a share of moved pixels leaves the histograms as they were
 _RETRIES = 4  # each repeats every start, and below an eighth a boundary is nearly free
 # Shares of the box that the object must span, and may leave empty along one side.
+# Stricter ones would refuse the right object in a loosely drawn box.
 _LEAST_SPAN, _WIDEST_GAP = 0.5, 0.3
 _MARGIN = 0.3  # of the box's side: more sees more background, but less like that inside
 
