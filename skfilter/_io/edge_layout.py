@@ -51,7 +51,7 @@ def separator_of(sample: list[str]) -> str:
         numbered = sum(map(starts_with_ids, rows))
         return numbered * (numbered >= len(rows) / 4), splits
 
-    return max(_text.SEPARATORS, key=merit)
+    return max("\t;,| ", key=merit)  # a space comes last, as names may hold one
 
 
 def by_titles(head: list[list[str]], weight: bool | str) -> Layout | None:
@@ -190,5 +190,6 @@ def by_rows(head: list[list[str]]) -> Layout:
 def _is_matrix(rows: list[list[str]]) -> bool:
     """Return whether the rows are too wide for edges, or square and symmetric."""
     is_symmetric = rows == [list(column) for column in zip(*rows, strict=True)]
+    # An edge has two nodes and a few attributes, seldom more than eight fields.
     is_wide = len(rows[0]) > 8 and all(map(_text.is_number, rows[-1][1:]))
     return is_wide or (is_symmetric and len(rows) > 2 and rows[0][0] == rows[1][1])

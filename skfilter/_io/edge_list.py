@@ -18,10 +18,8 @@ from .edge_layout import (
     starts_with_ids,
 )
 
-Line = tuple[int, str]
+# Lines that decide the layout: enough to outvote a header, and quick to split.
 _SAMPLE = 200
-_COMMENTS = ("#", "%", "//", "```")
-_EMPTY = ' \t,;|"'
 
 
 @dataclass
@@ -45,7 +43,7 @@ def parse_edges(
     kept = [
         number
         for number, line in enumerate(lines)
-        if (text := line.strip(_EMPTY)) and not text.startswith(_COMMENTS)
+        if (text := line.strip(_text.EMPTY)) and not text.startswith(_text.COMMENTS)
     ]
     if not kept:
         raise ValueError("it holds no edges")
@@ -121,7 +119,7 @@ def _parse_plain(lines: list[str], separator: str, columns: list[int]) -> Edges 
 
 
 def _parse_fields(
-    lines: list[Line],
+    lines: list[_text.Line],
     separator: str,
     columns: list[int],
     is_named: bool,

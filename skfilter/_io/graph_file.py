@@ -14,13 +14,8 @@ from .._numerics import require_memory, warn
 from . import text as _text
 from .edge_list import Edges, parse_edges
 
-_OPTIONS: dict[str, tuple[Any, ...]] = {
-    "format": (None, "edges", "gset", "dimacs", "matrix_market"),
-    "first_node": (None, 0, 1, "names"),
-    "symmetrize": (None, "sum", "mean"),
-    "decimal": (None, ".", ","),
-}
 _PROBLEM = re.compile(r"\s*p\s+[a-z]\w*\s+(\d+)\s+(\d+)\s*", re.IGNORECASE)
+# Room for the nodes' names and the row pointers of the arrays that symmetrize them.
 _BYTES_PER_NODE = 100
 
 
@@ -85,11 +80,11 @@ def read_graph(
            [0.5, 0. , 2. ],
            [0. , 2. , 0. ]])
     """
-    given = format, first_node, symmetrize, decimal
-    for (name, allowed), value in zip(_OPTIONS.items(), given, strict=True):
-        if value not in allowed:
-            raise ValueError(f"{name} must be one of {allowed}, got {value!r}.")
-    try:
+    _text.check_option("format", format, "edges", "gset", "dimacs", "matrix_market")
+    _text.check_option("first_node", first_node, 0, 1, "names")
+    _text.check_option("symmetrize", symmetrize, "sum", "mean")
+    _text.check_option("decimal", decimal, ".", ",")
+    with _text.naming(path):
         lines = _text.read_lines(path, encoding)
         format = format or _format(lines)
         if format == "matrix_market":
@@ -105,13 +100,11 @@ def read_graph(
         del lines
         ends, nodes = _number_nodes(edges, first_node)
         A = _symmetric(ends, edges.weights if weight else None, nodes, symmetrize)
-    except ValueError as error:
-        raise ValueError(f"Cannot read {_text.name_of(path)}: {error}.") from error
     return (A, nodes) if return_nodes else A
 
 
 def _format(lines: list[str]) -> str | None:
-    for line in lines[:1000]:
+    for line in lines[:1000]:  # past any comments, but not through a large file
         if line.strip().lower().startswith("%%matrixmarket"):
             return "matrix_market"
         if _PROBLEM.fullmatch(line) and not line.split()[1].isdigit():
@@ -223,7 +216,7 @@ def _symmetric(
     if (gaps := (both - both.T).tocoo()).nnz:
         at = abs(gaps.data).argmax()
         i, j = gaps.row[at], gaps.col[at]
-        if abs(gaps.data[at]) > 1e-9 * abs(A[i, j]):
+        if abs(gaps.data[at]) > 1e-9 * abs(A[i, j]):  # more than rounding
             raise ValueError(
                 f"the edge from {nodes[i]} to {nodes[j]} weighs {A[i, j]:g}, and "
                 f"{A[j, i]:g} the other way. Pass symmetrize='sum' or 'mean'"

@@ -11,6 +11,9 @@ from .._numerics import require_memory
 
 # The weights of ITU-R BT.601, which Pillow uses too.
 _LUMA = np.array([0.299, 0.587, 0.114])
+# What Pillow raises for a bad file, which varies with the format.
+FAULTS = OSError, SyntaxError, TypeError, ValueError, Image.DecompressionBombError
+# What each EXIF orientation needs to be upright; from 5 on, the axes are swapped.
 _TURNS = {
     2: Image.Transpose.FLIP_LEFT_RIGHT,
     3: Image.Transpose.ROTATE_180,
@@ -53,7 +56,7 @@ def read_image(
     try:
         with Image.open(path) as image:
             require_memory(
-                64 * image.width * image.height,
+                64 * image.width * image.height,  # four channels of float64, twice
                 f"An image of {image.width} x {image.height} pixels",
                 "Shrink it first.",
             )
@@ -64,7 +67,7 @@ def read_image(
         raise ValueError(f"{path} is not an image in a format Pillow reads.") from error
     except Image.DecompressionBombError as error:
         raise ValueError(f"{path} is too large; shrink it first. {error}") from error
-    except (OSError, SyntaxError, TypeError, ValueError) as error:  # as Pillow's vary
+    except FAULTS as error:
         if getattr(error, "errno", None):  # the system's: a missing file, say
             raise
         raise ValueError(

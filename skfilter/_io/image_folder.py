@@ -11,9 +11,9 @@ from PIL import Image
 from sklearn.utils import Bunch, check_scalar
 
 from .._numerics import require_memory, warn
-from .image import orientation, read_image
+from .image import FAULTS, orientation, read_image
 
-_NAMED_IN_WARNING = 10
+_NAMED_IN_WARNING = 10  # keeps it to a few lines; `skipped` has them all
 
 
 def read_image_folder(
@@ -107,19 +107,9 @@ def _survey(root: Path, skipped: dict[str, str]) -> dict[str, tuple[int, int]]:
             continue
         try:
             with Image.open(root / name) as image:
-                is_turned = image.format != "TIFF" and orientation(image) in (
-                    5,
-                    6,
-                    7,
-                    8,
-                )
+                is_turned = image.format != "TIFF" and 4 < orientation(image) <= 8
                 shapes[name] = image.size if is_turned else image.size[::-1]
-        except (
-            OSError,
-            ValueError,
-            SyntaxError,
-            Image.DecompressionBombError,
-        ) as error:
+        except FAULTS as error:
             skipped[name] = str(error)
     return shapes
 

@@ -64,13 +64,11 @@ def read_spectra(
     >>> found.names, found.wavenumbers, found.data[1]
     (['cold', 'hot'], array([400., 402.]), array([2. , 3.5]))
     """
-    if orientation not in (None, "columns", "rows"):
-        raise ValueError(
-            f"orientation must be 'columns', 'rows' or None, got {orientation!r}."
-        )
-    try:
+    _text.check_option("orientation", orientation, "columns", "rows")
+    _text.check_option("decimal", decimal, ".", ",")
+    with _text.naming(path):
         lines = _text.read_lines(path, encoding)
-        if _PACKED.search("\n".join(lines[:1000])):
+        if _PACKED.search("\n".join(lines[:1000])):  # its header says so
             raise ValueError("this is packed JCAMP-DX. Export it as text or CSV")
         table = with_corner(find_table(lines, decimal))
         if orientation != "columns" and (bare := without_units(table)):
@@ -80,8 +78,6 @@ def read_spectra(
         axis, data, names = _read_rows(table) if by_rows else _read_columns(table)
         if not data.size:
             raise ValueError("it holds an axis, but no spectrum")
-    except ValueError as error:
-        raise ValueError(f"Cannot read {_text.name_of(path)}: {error}.") from error
     names = [name or str(number) for number, name in enumerate(names, 1)]
     return Bunch(data=np.ascontiguousarray(data), wavenumbers=axis.copy(), names=names)
 
@@ -109,6 +105,7 @@ def _read_columns(table: Table) -> tuple[np.ndarray, np.ndarray, list[str]]:
     for j in kept:
         other = values[~np.isnan(values[:, j]), j]
         titled_alike = titles[j] == titles[column] or AXIS_TITLE.search(titles[j])
+        # A second axis covers much the same range as the first.
         is_near = abs(other[[0, -1]] - axis[[0, -1]]).max() < 0.1 * np.ptp(axis)
         is_paired = is_near and not is_ordered(values[:, j - 1])
         is_alike = is_paired or (titles[j] and titled_alike)

@@ -17,7 +17,7 @@ _SAMPLE_TITLE = re.compile(r"\W*(sample|name|id|spectrum|scan|label)", re.IGNORE
 # When both the first row and the first column could be the axis, the longer is, if the
 # other is this many times shorter, and too short to be a usual axis itself.
 _CLEARLY_LONGER, _USUAL_AXIS = 4, 200
-_FAR_OFF = 10  # in steps of the axis
+_FAR_OFF = 10  # steps of the axis: more than uneven sampling would explain
 
 
 def without_units(table: Table) -> list[str] | None:
@@ -58,6 +58,7 @@ def is_ordered(values: np.ndarray) -> bool:
     steps = np.diff(values)
     if not steps.size or np.isnan(steps).any():
         return False
+    # Noise rises half the time, and a peak travels twice its range; an axis neither.
     onward = np.mean(steps * np.sign(values[-1] - values[0]) > 0)
     return bool(onward >= 0.9 and abs(steps).sum() <= 1.5 * np.ptp(values))
 

@@ -9,19 +9,17 @@ from typing import NamedTuple
 import numpy as np
 
 from . import text as _text
+from .text import Line
 
 # A space comes before a comma, so that "1,5 200,5" is two numbers.
 _SEPARATORS = ("\t", ";", "|", " ", ",")
-_COMMENTS = ("#", "%", "//", "```")
-_EMPTY = ' \t,;|"'
 _MISSING = {"", "-", "--", "?", "nan", "-nan", "na", "n/a", "null", "none"}
 _ERROR_CELLS = "#n/a", "#nv", "#num!", "#div/0!", "#value!", "#ref!"
 _MISSING |= {"inf", "-inf", *_ERROR_CELLS}
+# Enough of the table to outvote its header, and quick to try with every separator.
 _SAMPLE_LINES, _SAMPLE_FIELDS = 300, 24
 _COMMAS = re.compile(r"\s*-?\d+,\d+, +-?\d+,\d")  # both part and mark: 400,5, 0,12
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}\.\d{3}", re.ASCII)
-
-Line = tuple[int, str]
 
 
 class Row(NamedTuple):
@@ -56,7 +54,7 @@ class Table(NamedTuple):
     def lines_above(self) -> Iterator[list[str]]:
         """Yield the fields of each line before the table, nearest first."""
         for number in range(self.rows[0].number - 1, 0, -1):
-            if self.lines[number - 1].strip(_EMPTY + "-=_:#"):
+            if self.lines[number - 1].strip(_text.EMPTY + "-=_:#"):
                 yield self.fields(number)
 
 
@@ -67,7 +65,7 @@ def find_table(lines: list[str], decimal: str | None) -> Table:
     kept = [
         (number, line)
         for number, line in enumerate(lines, 1)
-        if (text := line.strip(_EMPTY)) and not _is_comment(text)
+        if (text := line.strip(_text.EMPTY)) and not _is_comment(text)
     ]
     # From the middle first, as a header may spell its numbers in another way.
     rotated = [line for _, line in kept[len(kept) // 2 :] + kept[: len(kept) // 2]]
@@ -89,7 +87,7 @@ def find_table(lines: list[str], decimal: str | None) -> Table:
 
 
 def _is_comment(text: str) -> bool:
-    if not text.startswith(_COMMENTS):
+    if not text.startswith(_text.COMMENTS):
         return False
     return re.split(r'[\s,;|"]', text, maxsplit=1)[0].lower() not in _ERROR_CELLS
 
@@ -120,7 +118,7 @@ def _refuse_thousands(rows: list[list[str]]) -> None:
     for column in itertools.zip_longest(*rows, fillvalue=""):
         least = min((f for f in column if "." in f), key=float, default="inf")
         whole = (int(f) for f in column if f.isdecimal() and len(f) < 4)
-        if max(whole, default=0) > 10 * float(least):
+        if max(whole, default=0) > 10 * float(least):  # too far for one column
             raise ValueError(
                 f"{least!r} may hold a decimal point or a thousands separator. Pass "
                 "decimal='.' or decimal=','"
@@ -230,7 +228,7 @@ def _padded(rows: list[Row], separator: str) -> np.ndarray:
         lengths[0] = lengths[1]
     usual = int(np.bincount(lengths).argmax())
     is_odd = (lengths != usual) & (lengths > 1) if separator == " " else lengths < 0
-    if width > 4 * lengths.mean():
+    if width > 4 * lengths.mean():  # padding to this would be mostly NaN
         is_odd |= lengths == width
     if is_odd.any():
         odd = rows[is_odd.argmax()]

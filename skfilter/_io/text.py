@@ -9,15 +9,18 @@ import os
 import re
 import unicodedata
 import zlib
-from collections.abc import Iterable
-from contextlib import ExitStack
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
 from typing import IO
 
 from .._numerics import require_memory, total_memory
 
 Source = str | os.PathLike[str] | IO[bytes] | IO[str]
+Line = tuple[int, str]
 
-SEPARATORS = ("\t", ";", ",", "|", " ")
+# What begins a comment or a Markdown fence, and all that an empty row may hold.
+COMMENTS, EMPTY = ("#", "%", "//", "```"), ' \t,;|"'
 # Bytes of memory that a byte of text may come to need, once split into fields.
 _GROWTH = 40
 _MARKS = {
@@ -81,8 +84,6 @@ def is_number(field: str) -> bool:
 
 def decimal_mark(fields: Iterable[str], given: str | None) -> str:
     """Return the mark under which the fields are numbers, or name the doubt."""
-    if given not in (None, ".", ","):
-        raise ValueError(f"decimal must be '.', ',' or None, got {given!r}")
     doubtful = None
     for field in () if given else fields:
         if "." in field or "," in field:
@@ -99,24 +100,34 @@ def decimal_mark(fields: Iterable[str], given: str | None) -> str:
     return given or "."
 
 
-def name_of(source: Source) -> str:
-    """Return what to call the file in a message."""
-    is_path = isinstance(source, str | os.PathLike)
-    return str(source if is_path else getattr(source, "name", "The file"))
+def check_option(name: str, value: object, *allowed: object) -> None:
+    """Refuse a value that is neither None nor one of those allowed."""
+    if value not in (None, *allowed):
+        raise ValueError(f"{name} must be one of {(None, *allowed)}, got {value!r}.")
+
+
+@contextmanager
+def naming(source: Source) -> Iterator[None]:
+    """Complete the message of any ValueError with the file's name."""
+    try:
+        yield
+    except ValueError as error:
+        is_path = isinstance(source, str | os.PathLike)
+        name = source if is_path else getattr(source, "name", "The file")
+        raise ValueError(f"Cannot read {name}: {error}.") from error
 
 
 def _content(source: Source) -> bytes | str:
-    with ExitStack() as stack:
-        if isinstance(source, str | os.PathLike):
-            _check_size(os.path.getsize(source))
-            source = stack.enter_context(open(source, "rb"))
-        content = source.read()
+    if isinstance(source, str | os.PathLike):
+        _check_size(os.path.getsize(source))
+        source = io.BytesIO(Path(source).read_bytes())
+    content = source.read()
     if isinstance(content, str) or not content.startswith(b"\x1f\x8b"):
         return content
     chunks, size = [], 0
     try:
         with gzip.open(io.BytesIO(content)) as unzipped:
-            while chunk := unzipped.read(2**24):
+            while chunk := unzipped.read(2**24):  # in pieces, to stop in time
                 chunks.append(chunk)
                 _check_size(size := size + len(chunk))
     except (OSError, EOFError, zlib.error) as error:
@@ -137,7 +148,7 @@ def _decode(content: bytes, encoding: str | None) -> str:
         raise ValueError("this is a workbook or an archive. Export it as text or CSV")
     marked = (name for mark, name in _MARKS.items() if content.startswith(mark))
     encoding = encoding or next(marked, None)
-    head = content[:2000]
+    head = content[:2000]  # in UTF-16, every other byte of plain text is zero
     if encoding is None and head.count(0) > len(head) / 3:
         is_little = head[1::2].count(0) > head[::2].count(0)
         encoding = "utf-16-le" if is_little else "utf-16-be"
@@ -150,6 +161,6 @@ def _decode(content: bytes, encoding: str | None) -> str:
         raise ValueError(str(error)) from error
     text = content.decode(errors="replace")
     if len(text) - len(text.encode("ascii", "ignore")) > 3 * text.count("\ufffd"):
-        return text  # UTF-8 with a stray byte
+        return text  # UTF-8 with a stray byte, as most of its accents decode
     # Every legacy code page spells numbers alike; only names can come out wrong.
     return content.decode("cp1252", errors="replace")

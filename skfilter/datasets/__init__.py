@@ -3,9 +3,8 @@
 from .._io import read_graph, read_image, read_image_folder, read_spectra
 from ._block_model import make_block_model
 from ._faces import make_lambertian_faces
-from ._peaks import make_spectra
 from ._planted import make_low_rank, make_ratings
-from ._scene import make_scene
+from ._spectra import make_scene, make_spectra
 from ._subspaces import make_subspace_benchmark, make_subspaces
 
 __all__ = [

@@ -9,11 +9,7 @@ import numpy as np
 from scipy import sparse
 from sklearn.utils import check_random_state, check_scalar
 
-from .._numerics import (
-    GeneratorLike,
-    generator,
-    require_memory,
-)
+from .._numerics import GeneratorLike, generator, require_memory
 from ._planted import check_sizes
 
 

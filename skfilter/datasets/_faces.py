@@ -18,6 +18,7 @@ _FEATURES = [
     (0.45, 0.20, 0.25, 0.22, 0.08, 0.0),  # cheek
     (0.0, 0.56, 0.28, 0.07, 0.06, 0.5),  # mouth
 ]
+# Points tried on each ray: closer than the nose is wide, so that its shadow is whole.
 _RAY_STEPS = 16
 
 
@@ -104,7 +105,7 @@ def _head(
 
 def _is_blocked(depth: np.ndarray, light: np.ndarray) -> np.ndarray:
     """Return where the ray toward the light passes under the surface."""
-    lengths = np.linspace(0.08, 1.2, _RAY_STEPS)[:, None, None]
+    lengths = np.linspace(0.08, 1.2, _RAY_STEPS)[:, None, None]  # clear of its start
     rows, columns = np.indices(depth.shape)
     along = [
         rows + lengths * light[1] * (depth.shape[0] - 1) / 2,
