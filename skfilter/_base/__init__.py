@@ -1,6 +1,7 @@
 """What the estimators share."""
 
 from .callbacks import Estimator, unreported
+from .gathering import is_dask, is_dask_frame
 from .held_out import (
     N_FOLDS,
     Solver,
@@ -21,7 +22,6 @@ from .validation import (
     check_factor,
     combine_components,
     fit_method,
-    is_dask,
     to_floats,
     validate_complete,
     validate_gappy,

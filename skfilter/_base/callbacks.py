@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 
 from sklearn.base import BaseEstimator
 
+from .gathering import TakesDask
 from .stored import migrated, stamped
 
 try:
@@ -23,9 +24,10 @@ Listener = Callable[[Snapshot | None], bool]
 _current = threading.local()
 
 
-class Estimator(CallbackSupportMixin, BaseEstimator):
+class Estimator(CallbackSupportMixin, BaseEstimator, metaclass=TakesDask):
     """The base of every estimator."""
 
+    _reads_chunks: ClassVar[bool] = False  # if not, a Dask X is gathered
     # With routing on, Pipeline.score passes sample_weight=None, and fails unless the
     # last step has heard of it. Real weights are still refused.
     __metadata_request__score: ClassVar[dict[str, Any]] = {"sample_weight": None}

@@ -2,7 +2,6 @@
 
 import functools
 import inspect
-import sys
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -12,6 +11,7 @@ from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
 from .._numerics import require_memory, warn_if_reordered
 from .callbacks import fit_task
+from .gathering import is_dask, is_dask_frame
 from .sklearn_private import fit_context
 
 Method = TypeVar("Method", bound=Callable[..., Any])
@@ -26,7 +26,9 @@ def fit_method(fit: Method) -> Method:
     @fit_context(prefer_skip_nested_validation=True)
     def validated(estimator: Any, *args: Any, **kwargs: Any) -> Any:
         given = signature.bind(estimator, *args, **kwargs).arguments
-        warn_if_reordered(given["X"], given.get("entry_weight"), "X and entry_weight")
+        pair = given["X"], given.get("entry_weight")
+        axes = [1] if any(map(is_dask, pair)) else [0, 1]  # a Dask index is not at hand
+        warn_if_reordered(*pair, "X and entry_weight", axes)
         with fit_task(estimator, given["X"], given.get("y")):
             return fit(estimator, *args, **kwargs)
 
@@ -65,12 +67,6 @@ def to_floats(X: Any) -> Any:
     """Return what `validate_gappy` does, with no estimator to check it against."""
     X = check_array(_unmasked(X), "csr", dtype=FLOATS, ensure_all_finite=False)
     return canonical(X) if sparse.issparse(X) else X
-
-
-def is_dask(X: Any) -> bool:
-    """Return whether X is a Dask array, without importing Dask."""
-    module = sys.modules.get("dask.array")
-    return module is not None and isinstance(X, module.Array)
 
 
 def _unmasked(X: Any) -> Any:
@@ -150,6 +146,7 @@ def check_entry_weight(weights: Any, shape: tuple[int, int]) -> Any:
 def combine_components(estimator: Any, weights: Any) -> np.ndarray:
     """Return ``weights @ components_``, which is an `inverse_transform`."""
     check_is_fitted(estimator)
+    weights = weights.to_dask_array() if is_dask_frame(weights) else weights
     is_lazy = is_dask(weights) and weights.ndim == 2
     W = weights if is_lazy else check_array(weights, accept_sparse=True, dtype=FLOATS)
     n_components, n_features = estimator.components_.shape

@@ -30,7 +30,9 @@ from .._numerics import (
 )
 from ._shrinkage import choose_alpha, noise_level, shrinkage
 
+# Generous, as `alpha` shrinks what is not needed; a step costs the rank squared.
 _DEFAULT_RANK = 20
+# Entries predicted at once: their factors take a few MB, and the loop costs little.
 _CHUNK = 2**14
 
 
@@ -98,7 +100,7 @@ class NMFCompletion(OneToOneFeatureMixin, BaseFactorization):
         "scale_features": ["boolean", StrOptions({"auto"})],
         "init": [StrOptions(STARTS), None],
     }
-    _is_completion = True
+    _is_completion = _reads_chunks = True
 
     def __init__(
         self,
@@ -148,7 +150,7 @@ class NMFCompletion(OneToOneFeatureMixin, BaseFactorization):
         Parameters
         ----------
         X : {array-like, masked array, sparse matrix} of shape (n_samples, n_features)
-            Or a Dask array.
+            Or a Dask array or DataFrame, which is read in chunks.
         y : ignored
         entry_weight : {array-like, sparse matrix}, optional
             As in :meth:`FilterNMF.fit_transform`; zero means missing.
@@ -243,7 +245,7 @@ class NMFCompletion(OneToOneFeatureMixin, BaseFactorization):
         """
         check_is_fitted(self)
         if self.embedding_ is None:
-            raise ValueError("A fit to a Dask array keeps no rows. Use predict(X).")
+            raise ValueError("A fit to Dask input keeps no rows. Use predict(X).")
         W, H = self.embedding_, self.components_.T
         rows, cols = np.broadcast_arrays(
             _positions(rows, "rows", len(W)), _positions(cols, "cols", len(H))

@@ -105,6 +105,7 @@ class FilterNMF(ClassNamePrefixFeaturesOutMixin, BaseFactorization):
         "l1_ratio": [Interval(Real, 0, 1, closed="both")],
         "fixed_components": ["array-like", None],
     }
+    _reads_chunks = True
 
     def __init__(
         self,
@@ -169,7 +170,8 @@ class FilterNMF(ClassNamePrefixFeaturesOutMixin, BaseFactorization):
 
         Parameters
         ----------
-        X : {array-like, sparse matrix, Dask array} of shape (n_samples, n_features)
+        X : {array-like, sparse matrix} of shape (n_samples, n_features)
+            Or a Dask array or DataFrame, which is read in chunks and gives a lazy W.
         y : ignored
         W, H : array-like, optional
             The start, with ``init="custom"``.
@@ -221,9 +223,7 @@ class FilterNMF(ClassNamePrefixFeaturesOutMixin, BaseFactorization):
         count = self.n_components if isinstance(self.n_components, Integral) else 1
         rows = self._on_dask().sample(source, count, self._seeds()[0])
         data, sample = source.data(False, None), self._read(*rows, reset=True)[1]
-        if W is not None and np.shape(W)[0] != data.shape[0]:
-            raise ValueError(f"W must have {data.shape[0]} rows, got {np.shape(W)}.")
-        # Each chunk checks its own part of W; a stand-in checks the rest here.
+        W = self._on_dask().starting_rows(source, W)
         stand_in = None if W is None else np.zeros((sample.shape[0], *np.shape(W)[1:]))
         rank, start = self._rank_and_start(sample, stand_in, H)
         start = (W, start[1]) if isinstance(start, tuple) else start

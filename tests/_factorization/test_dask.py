@@ -2,8 +2,10 @@ import pickle
 
 import dask
 import dask.array as da
+import dask.dataframe as dd
 import joblib
 import numpy as np
+import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose, assert_array_equal
@@ -12,7 +14,8 @@ from sklearn.base import clone
 from sklearn.model_selection import GridSearchCV
 from threadpoolctl import threadpool_info
 
-from skfilter import FilterNMF, NMFCompletion
+from skfilter import FilterNMF, NMFCompletion, NonnegativePCA
+from skfilter._base import gathering
 from skfilter._factorization.chunked import fitting
 from skfilter._factorization.problem import FactorizationProblem
 from skfilter.datasets import make_low_rank
@@ -22,6 +25,8 @@ X = make_low_rank(300, 20, 3, noise=0.05, random_state=0).data
 GAPPY = np.where(rng.random(X.shape) < 0.3, np.nan, X)
 START = {"W": rng.random((300, 3)), "H": rng.random((3, 20))}
 MODEL = FilterNMF(3, init="custom", tol=1e-6)
+FRAME = pd.DataFrame(GAPPY, np.arange(300) * 2, [f"x{j}" for j in range(20)])
+CHAIN = "skfilter._factorization.chunked.data._LONGEST_CHAIN"
 
 
 @pytest.fixture(scope="module")
@@ -38,6 +43,12 @@ def chunked(array):
     return da.from_array(array, chunks=(80, 7))
 
 
+def partitioned(frame):
+    """Return the frame in three partitions, of which the second is empty."""
+    parts = frame[:120], frame[:0], frame[120:]
+    return dd.from_delayed(list(map(dask.delayed, parts)), meta=frame[:0])
+
+
 def assert_same_fit(found, expected, data):
     assert found.reconstruction_err_ == pytest.approx(
         expected.reconstruction_err_, 1e-3
@@ -47,25 +58,40 @@ def assert_same_fit(found, expected, data):
 
 
 @pytest.mark.parametrize("data", [X, GAPPY])
-def test_a_cluster_matches_memory_and_survives_a_lost_worker(client, data, monkeypatch):
-    expected, calls = clone(MODEL).fit(data, **START), []
+def test_chunks_match_memory(data):
+    expected = clone(MODEL).fit(data, **START)
+    with dask.config.set(scheduler="sync"):
+        found = clone(MODEL).fit(chunked(data), **START)
+    assert_allclose(
+        found.history_["objective"][0], expected.history_["objective"][0], 0.2
+    )
+    assert_same_fit(found, expected, data)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+@pytest.mark.parametrize(("data", "lost_at"), [(X, 22), (GAPPY, 4)])
+def test_a_cluster_forgets_old_steps_and_survives_a_lost_worker(
+    client, data, lost_at, monkeypatch
+):
+    monkeypatch.setattr(CHAIN, 4)
+    model = clone(MODEL).set_params(tol=0, max_iter=24)
+    lazy, n_tasks = da.from_array(data, (100, 7)), []
+    with dask.config.set(scheduler="sync"):
+        expected = clone(model).fit(lazy, **START)
     accelerate = FactorizationProblem.accelerate
 
     def with_a_loss(problem, point):
-        calls.append(None)
-        if len(calls) == 5:
+        n_tasks.append(len(client.cluster.scheduler.tasks))
+        if len(n_tasks) == lost_at:
             held = client.has_what()
             client.restart_workers([max(held, key=lambda w: len(held[w]))], timeout=20)
         return accelerate(problem, point)
 
     monkeypatch.setattr(FactorizationProblem, "accelerate", with_a_loss)
     with client.as_current(), dask.config.set(scheduler="distributed"):
-        found = clone(MODEL).fit(chunked(data), **START)
-    assert len(calls) > 5
-    assert_allclose(
-        found.history_["objective"][0], expected.history_["objective"][0], 0.2
-    )
-    assert_same_fit(found, expected, data)
+        found = model.fit(lazy, **START)
+    assert len(n_tasks) > lost_at and max(n_tasks) < 1.5 * max(n_tasks[:10])
+    assert_allclose(found.components_, expected.components_, atol=1e-8)
 
 
 @pytest.mark.parametrize(
@@ -77,7 +103,10 @@ def test_a_cluster_matches_memory_and_survives_a_lost_worker(client, data, monke
         ({"rho": 30}, 1 + rng.random((1, 20))),
     ],
 )
-def test_penalties_weights_and_fixed_components_carry_over(options, weights):
+def test_penalties_weights_and_fixed_components_carry_over(
+    options, weights, monkeypatch
+):
+    monkeypatch.setattr(CHAIN, 7)
     model = clone(MODEL).set_params(**options)
     with dask.config.set(scheduler="sync"):
         found = clone(model).fit(chunked(X), entry_weight=weights, **START)
@@ -183,3 +212,74 @@ def test_the_error_is_what_transform_leaves(kind, data):
         rebuilt = model.predict(data)
     error = np.sqrt(np.nansum((rebuilt - data) ** 2))
     assert model.reconstruction_err_ == pytest.approx(error)
+
+
+@pytest.mark.parametrize("kind", [FilterNMF, NMFCompletion])
+def test_a_dataframe_fits_as_its_values_do_and_keeps_its_names(kind):
+    nullable = FRAME.astype({"x0": "Float64", "x1": "float64[pyarrow]"})
+    nullable["x2"] = (10 * nullable["x2"]).round().astype("Int64")
+    values, lazy = nullable.astype(float), partitioned(nullable)
+    model = kind(3, tol=0.05, random_state=0)
+    expected = clone(model).fit(da.from_array(values.to_numpy(), ((120, 180), -1)))
+    result = model.fit_transform(lazy)
+    assert_allclose(model.components_, expected.components_, atol=1e-6)
+    assert_array_equal(model.feature_names_in_, FRAME.columns)
+    assert isinstance(result, da.Array)
+    assert_allclose(result.compute(), model.transform(values), atol=1e-6)
+    assert model.score(lazy) == pytest.approx(model.score(values), rel=0.02)
+    for method in {"transform", "predict", "score"} & set(dir(model)):
+        with pytest.raises(ValueError, match="same order"):
+            getattr(model, method)(lazy[list(FRAME.columns[::-1])])
+
+
+@pytest.mark.parametrize("kind", [FilterNMF, NMFCompletion])
+def test_pandas_output_is_a_lazy_dataframe_with_the_same_index(kind):
+    model = kind(3, tol=0.05, random_state=0).set_output(transform="pandas")
+    frame = FRAME.astype("f4")
+    fitted = model.fit_transform(dd.from_pandas(frame, 2))
+    with dask.config.set(scheduler=lambda *_, **__: pytest.fail("it was computed")):
+        found = model.transform(partitioned(frame))
+        if kind is FilterNMF:
+            assert model.inverse_transform(found).shape[1] == 20
+    for result in (fitted, found):
+        pd.testing.assert_frame_equal(
+            result.compute(), model.transform(frame), atol=1e-3
+        )
+
+
+def test_weights_and_a_start_may_be_dataframes():
+    weights = pd.DataFrame(rng.random(X.shape), FRAME.index, FRAME.columns)
+    weights = weights.where(weights > 0.1).astype("Float64")
+    model, lazy = clone(MODEL).set_params(tol=0.02), partitioned(FRAME)
+    start = START | {"W": dd.from_pandas(pd.DataFrame(START["W"]), 4)}
+    expected = clone(model).fit(FRAME, entry_weight=weights, **START)
+    for given in (weights, dd.from_pandas(weights, 4)):
+        model.fit(lazy, entry_weight=given, **start)
+        assert model.reconstruction_err_ == pytest.approx(
+            expected.reconstruction_err_, 0.02
+        )
+        found = model.transform(lazy, given).compute()
+        assert_allclose(found, model.transform(FRAME, weights), atol=1e-6)
+    with pytest.warns(UserWarning, match="columns of X and entry_weight"):
+        model.fit(lazy, entry_weight=given[list(FRAME.columns[::-1])], **start)
+
+
+def test_bad_dataframes_are_named():
+    with pytest.raises(ValueError, match=r"columns \['city'\]"):
+        FilterNMF(2).fit(partitioned(FRAME.assign(city="Oslo")))
+    with pytest.raises(ValueError, match="2D"):
+        FilterNMF(2).fit(partitioned(FRAME)["x0"])
+    nothing = dd.from_pandas(FRAME[:0], 1)
+    with pytest.raises(ValueError, match="needs a row"):
+        FilterNMF(2).fit(nothing)
+    with pytest.raises(ValueError, match="no observed entry"):
+        FilterNMF(2, tol=0.1).fit(FRAME).score(nothing)
+
+
+@pytest.mark.filterwarnings("ignore:.*gathers")
+def test_what_a_cluster_holds_is_measured_before_it_is_gathered(client, monkeypatch):
+    monkeypatch.setattr(gathering, "require_memory", lambda n, *_: asked.append(n))
+    asked, lazy = [], dd.from_pandas(pd.DataFrame(X), 3)
+    with client.as_current(), dask.config.set(scheduler="distributed"):
+        NonnegativePCA().fit(lazy)
+    assert max(asked) >= 2 * X.nbytes

@@ -1,9 +1,13 @@
-"""Callbacks, metadata routing, interruption, and the conventions that all share."""
+"""Callbacks, metadata routing, Dask, interruption, and the shared conventions."""
 
 import inspect
 import pickle
 import tracemalloc
+import warnings
 
+import dask
+import dask.array as da
+import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
@@ -17,7 +21,7 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.utils import get_tags
 
-from skfilter import ConstrainedNMF, FilterNMF, NMFCompletion
+from skfilter import ConstrainedNMF, FilterNMF, NMFCompletion, NonnegativePCA
 from skfilter.datasets import make_low_rank
 
 
@@ -173,3 +177,75 @@ def test_nor_does_the_start_of_a_constrained_fit(callback):
     calls, model = iter(range(999)), ConstrainedNMF(3, tol=1e-12, random_state=0)
     model.set_callbacks(AtIteration(lambda: next(calls) == 4))
     assert model.fit(X).n_iter_ == 5
+
+
+def lazily(X, reads, kind):
+    """Return X in two chunks, which note in `reads` that they were computed."""
+
+    def read(part):
+        reads.append(None)
+        return part if kind == "array" else pd.DataFrame(part)
+
+    parts = [dask.delayed(read)(part) for part in np.split(X, 2)]
+    if kind == "frame":
+        return dd.from_delayed(parts, meta=pd.DataFrame(X[:0]))
+    shape = len(X) // 2, X.shape[1]
+    return da.concatenate([da.from_delayed(part, shape, float) for part in parts])
+
+
+@pytest.mark.parametrize("kind", ["array", "frame"])
+def test_dask_input_is_gathered_once_after_a_warning(case, kind):
+    if isinstance(case.model, FilterNMF | NMFCompletion):
+        pytest.skip("it works in chunks")
+    expected, reads = clone(case.model).fit(case.X), []
+    lazy = lazily(case.X, reads, kind)
+    with warnings.catch_warnings(action="error"), pytest.raises(UserWarning):
+        case.model.fit(lazy)
+    assert not reads
+    for name in (
+        "fit",
+        "fit_transform",
+        "fit_predict",
+        "transform",
+        "predict",
+        "score",
+    ):
+        if hasattr(case.model, name):
+            reads.clear()
+            with pytest.warns(UserWarning, match=f"{name} cannot work in") as caught:
+                found = getattr(case.model, name)(lazy)
+            assert len(reads) == 2 and [w.filename for w in caught] == [__file__]
+            if name != "fit":
+                assert_allclose(found, getattr(expected, name)(case.X), atol=1e-4)
+
+
+def test_a_dask_array_beyond_memory_is_refused_uncomputed(case):
+    if isinstance(case.model, FilterNMF | NMFCompletion):
+        pytest.skip("it works in chunks")
+    huge = da.from_delayed(dask.delayed(pytest.fail)(), (10**8, 10**8), float)
+    for method in (case.model.fit(case.X).score, case.model.fit):
+        with pytest.raises(ValueError, match=r"Dask.* memory.* sample of the rows"):
+            method(huge)
+
+
+@pytest.mark.filterwarnings("ignore:.*gathers")
+def test_a_dataframe_is_refused_as_soon_as_it_outgrows_memory(monkeypatch):
+    def read(number):
+        reads.append(number)
+        return pd.DataFrame(np.ones((1000, 10)))
+
+    reads, meta = [], pd.DataFrame(np.ones((0, 10)))
+    monkeypatch.setattr("skfilter._numerics.memory.total_memory", lambda: 1e6)
+    with dask.config.set(scheduler="sync"), pytest.raises(ValueError, match="Dask"):
+        NonnegativePCA().fit(dd.from_map(read, range(100), meta=meta))
+    assert len(reads) < 10
+
+
+@pytest.mark.filterwarnings("ignore:.*gathers")
+def test_gathering_keeps_the_index_and_shares_work_with_the_weights():
+    X, reads = make_low_rank(20, 6, 2, random_state=0).data, []
+    lazy, model = lazily(X, reads, "array"), ConstrainedNMF(2, random_state=0)
+    model.fit(X=lazy, entry_weight=1 + lazy)
+    assert len(reads) == 2
+    frame = dd.from_pandas(pd.DataFrame(X, np.arange(20) + 7), 2)
+    assert model.set_output(transform="pandas").transform(frame).index[0] == 7

@@ -1,9 +1,11 @@
 """The data's interface, answered by adding up what the chunks find."""
 
 import itertools
+import math
 from collections.abc import Callable
 from typing import Any, Self
 
+import dask
 import numpy as np
 
 from ..._numerics import RowQuadratics
@@ -12,6 +14,10 @@ from ..data import Block, Data
 from ..observed import ObservedData
 from ..terms import COLUMNS, ROWS, Factor, Sum, Summand, product
 from .remote import Chunks, RowFactor, total
+
+# Steps in W before it is solved afresh. The scheduler holds the tasks of that many,
+# and a lost worker's are replayed; each fresh start forgoes one step's momentum.
+_LONGEST_CHAIN = 20
 
 
 class ChunkedData(Data):
@@ -42,10 +48,10 @@ class ChunkedData(Data):
     def times(self, matrix: Sum, side: int, partner: Factor) -> np.ndarray:
         if side == ROWS:
             raise TypeError("A product with a value for each row stays on the workers.")
-        return np.asarray(total(self.chunks.run(_times, matrix, partner)))
+        return np.asarray(total(self.chunks.run("times", matrix, side, partner)))
 
     def power_step(self, matrix: Sum, columns: np.ndarray) -> np.ndarray:
-        return np.asarray(total(self.chunks.run(_power_step, matrix, columns)))
+        return np.asarray(total(self.chunks.run("power_step", matrix, columns)))
 
     def minimize(self, block: Block, target: Sum) -> Factor:
         return self.sweep(block, target, 0.0)
@@ -53,7 +59,7 @@ class ChunkedData(Data):
     def sweep(self, block: Block, target: Sum, overshoot: float) -> Factor:
         rank, old = len(block.shift), block.factor
         if block.side == ROWS:
-            return self.rows_from(_sweep_rows, rank, block, target, overshoot)[0]
+            return _next_rows(self, _sweep_rows, block, target, overshoot)[0]
         linear, upper = total(self.chunks.run(_column_sums, target, block.partner))
         grams, (i, j) = np.empty((len(linear), rank, rank)), np.triu_indices(rank)
         grams[:, i, j] = grams[:, j, i] = upper
@@ -81,7 +87,7 @@ class ChunkedData(Data):
         raise TypeError("Chunked data starts from a sample of its rows.")
 
     def residual_norm(self, W: Factor, H: Factor) -> float:
-        return float(total(self.chunks.run(_squared_residual, W, H)) ** 0.5)
+        return math.hypot(*dask.compute(*self.chunks.run("residual_norm", W, H)))
 
     def _inner(self, young: Summand, old: Summand) -> float:
         return self.inner(Sum({young: 1.0}), Sum({old: 1.0}))
@@ -102,9 +108,9 @@ class ChunkedCompleteData(CompleteData):
     def sweep(self, block: Block, target: Sum, overshoot: float) -> Factor:
         if block.side == COLUMNS:
             return super().sweep(block, target, overshoot)
-        arguments = len(block.shift), block, target, overshoot
-        W, (with_old, with_data) = self.rows_from(_sweep_and_multiply, *arguments)
-        W.grams[block.factor.serial], W.data_product = with_old, with_data
+        W, found = _next_rows(self, _sweep_and_multiply, block, target, overshoot)
+        if found:
+            W.grams[block.factor.serial], W.data_product = found
         return W
 
     def residual_norm(self, W: Factor, H: Factor) -> float:
@@ -132,16 +138,33 @@ class ChunkedCompleteData(CompleteData):
         raise TypeError("The rows stay on the workers.")
 
 
+def _next_rows(
+    data: Any, task: Callable[..., Any], block: Block, target: Sum, overshoot: float
+) -> tuple[RowFactor, list[Any]]:
+    """Step in W, or end a long chain of steps with a W that depends on H alone.
+
+    That needs a target free of earlier factors, as it is once rho has reached 1.
+    """
+    rank, old = len(block.shift), block.factor
+    assert isinstance(old, RowFactor)
+    if old.depth >= _LONGEST_CHAIN and target == data.matrix:
+        W, found = data.rows_from(
+            solved_rows, rank, block.partner, block.ridge, block.shift
+        )
+    else:
+        W, found = data.rows_from(task, rank, block, target, overshoot)
+        W.depth = old.depth + 1
+    return W, found
+
+
+def solved_rows(data: Data, H: Factor, ridge: float, shift: np.ndarray) -> list[Factor]:
+    """Return a chunk's best W for H, with no need of an earlier W."""
+    zero = Factor(np.zeros((len(H.values), data.shape[0])))
+    return [data.minimize(Block(ROWS, zero, H, ridge, shift), data.matrix)]
+
+
 def _inner_products(data: Data, pairs: list[list[Sum]]) -> list[float]:
     return [data._inner(*young.weights, *old.weights) for old, young in pairs]
-
-
-def _times(data: Data, matrix: Sum, W: Factor) -> np.ndarray:
-    return data.times(matrix, COLUMNS, W)
-
-
-def _power_step(data: Data, matrix: Sum, columns: np.ndarray) -> np.ndarray:
-    return data.power_step(matrix, columns)
 
 
 def _sweep_rows(data: Data, block: Block, target: Sum, overshoot: float) -> Any:
@@ -166,7 +189,3 @@ def _row_error(data: Data, block: Block, misfit: Sum) -> float:
 
 def _errors(data: Data, block: Block, misfit: Sum) -> list[Any]:
     return [_row_error(data, block, misfit), data.times(misfit, COLUMNS, block.factor)]
-
-
-def _squared_residual(data: Data, W: Factor, H: Factor) -> float:
-    return data.residual_norm(W, H) ** 2

@@ -1,4 +1,4 @@
-"""Fits and applies the estimators on a Dask array."""
+"""Fits and applies the estimators on a Dask array or DataFrame."""
 
 import copy
 import math
@@ -11,22 +11,24 @@ import dask.array as da
 import numpy as np
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from ..._base import check_factor
+from ..._base import check_factor, output_config
 from ..balance import balancing
-from ..data import Block, Data
+from ..data import Data
 from ..penalty import Penalty
 from ..run import Factorization, Settings, run_engine
 from ..terms import ROWS, Factor
+from .data import solved_rows
 from .remote import RowFactor
-from .source import Source
+from .source import Source, measured
 
-# Stored entries, and rows a component, of the sample from which the start is found.
+# The start is found from a sample of this many stored entries, 16 MB, which is quick
+# to gather and to fit; but from enough rows a component to determine each one.
 _SAMPLE_ENTRIES, _SAMPLE_ROWS = 2_000_000, 20
 
 
 def read(estimator: Any, X: Any, entry_weight: Any, *, reset: bool) -> Source:
-    """Check the array against the estimator, without computing it."""
-    source = Source(X, entry_weight)
+    """Check X's width and names against the estimator, without gathering it."""
+    source = Source(X, entry_weight, for_fit=reset)
     if not reset:
         check_is_fitted(estimator)
     elif (estimator.solver, estimator.scheme, estimator.accelerate) != (
@@ -35,10 +37,10 @@ def read(estimator: Any, X: Any, entry_weight: Any, *, reset: bool) -> Source:
         True,
     ):
         raise ValueError(
-            "A Dask array needs the default solver, scheme and accelerate: the others "
+            "Dask input needs the default solver, scheme and accelerate: the others "
             "keep a matrix of X's size. Pass X.compute() to use them."
         )
-    validate_data(estimator, np.zeros((1, source.shape[1])), reset=reset)
+    validate_data(estimator, source.named(np.zeros((1, source.shape[1]))), reset=reset)
     return source
 
 
@@ -46,6 +48,14 @@ def sample(source: Source, rank: int, seed: int) -> tuple[Any, Any]:
     """Return enough rows to start from."""
     count = int(_SAMPLE_ENTRIES * source.shape[0] / max(source.n_stored(), 1))
     return source.sample(max(count, _SAMPLE_ROWS * rank), seed)
+
+
+def starting_rows(source: Source, W: Any) -> Any:
+    """Return a custom W, if it has X's rows; each chunk checks its own part."""
+    W = measured(W, "W")
+    if W is not None and np.shape(W)[0] != source.shape[0]:
+        raise ValueError(f"W must have {source.shape[0]} rows, got {np.shape(W)}.")
+    return W
 
 
 def factorize_chunks(
@@ -89,25 +99,32 @@ def factorize_chunks(
     return replace(run, W=mean), data.residual_norm(W, H)
 
 
-def apply(estimator: Any, method: str, X: Any, entry_weight: Any) -> da.Array:
-    """Return the lazy result of a method on each chunk."""
+def apply(estimator: Any, method: str, X: Any, entry_weight: Any) -> Any:
+    """Return the lazy result of a method on each chunk.
+
+    It is an array, unless X is a DataFrame and `set_output` asks for one too.
+    """
     source = read(estimator, X, entry_weight, reset=False)
     width = len(estimator.components_) if method == "_weights" else source.shape[1]
-    found = source.each(partial(_call, _light_copy(estimator), method))
-    meta = np.empty((0, 0), source.dtype)
-    return da.concatenate(
+    empty = np.empty((0, width), source.dtype)
+    found = source.each(partial(_call, _light_copy(estimator), method, empty))
+    result = da.concatenate(
         [
-            da.from_delayed(block, (height, width), meta=meta)
+            da.from_delayed(block, (height, width), meta=empty)
             for block, height in zip(found, source.X.chunks[0], strict=True)
         ]
     )
+    is_named = output_config("transform", estimator)["dense"] != "default"
+    if source.frame is None or method == "predict" or not is_named:
+        return result
+    return result.to_dask_dataframe(list(estimator.get_feature_names_out()), X.index)
 
 
 def held_out_errors(estimator: Any, X: Any, entry_weight: Any) -> np.ndarray:
     """Return each chunk's held-out errors and weight, as `_held_out` does."""
     source = read(estimator, X, entry_weight, reset=False)
-    each = source.each(partial(_call, _light_copy(estimator), "_held_out"))
-    return np.array(dask.compute(*each))
+    each = source.each(partial(_call, _light_copy(estimator), "_held_out", None))
+    return np.array([part for part in dask.compute(*each) if part] or [[0.0]])
 
 
 def _light_copy(estimator: Any) -> Any:
@@ -120,13 +137,13 @@ def _light_copy(estimator: Any) -> Any:
     return light
 
 
-def _call(estimator: Any, method: str, X: Any, weights: Any) -> Any:
-    return getattr(estimator, method)(X, weights)
+def _call(estimator: Any, method: str, empty: Any, X: Any, weights: Any) -> Any:
+    return getattr(estimator, method)(X, weights) if X.shape[0] else empty
 
 
 def _best_rows(data: Data, H: Factor, penalty: Penalty) -> list[Factor]:
     zero = Factor(np.zeros((len(H.values), data.shape[0])))
-    return [data.minimize(Block(ROWS, zero, H, *penalty.quadratic(zero)), data.matrix)]
+    return solved_rows(data, H, *penalty.quadratic(zero))
 
 
 def _given_rows(rank: int, root: float, W: Any) -> tuple[np.ndarray, np.ndarray]:

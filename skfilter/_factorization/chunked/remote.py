@@ -19,12 +19,14 @@ from dask.optimization import cull
 from ..data import Block, Data
 from ..terms import Factor, Sum, product
 
-# Results are added this many at a time, on the workers.
+# Results added by one task: more would crowd its worker, and fewer need more tasks.
 _FAN_IN = 16
 
 
 class RowFactor(Factor):
     """W transposed, in `parts`: a pair of values and settled values for each chunk."""
+
+    depth = 0  # the steps that Dask remembers, to replay them if a part is lost
 
     def __init__(self, parts: Sequence[Any], rank: int, size: int) -> None:
         super().__init__(np.empty((rank, 0)))
@@ -45,6 +47,7 @@ class RowFactor(Factor):
     def scaled(self, ratio: np.ndarray) -> "RowFactor":
         parts = _each(_scaled, self.parts, [ratio] * len(self.parts))
         factor = RowFactor(dask.persist(*parts), len(ratio), self.size)
+        factor.depth = self.depth
         if self.data_product is not None:
             factor.data_product = self.data_product * ratio
         factor.grams[factor.serial] = self.gram(self) * ratio * ratio.T
@@ -86,10 +89,11 @@ class Chunks(NamedTuple):
     sources: Sequence[Any]
     opener: Callable[[Any], Data]
 
-    def run(self, task: Callable[..., Any], *arguments: Any) -> list[Any]:
+    def run(self, task: Callable[..., Any] | str, *arguments: Any) -> list[Any]:
         """Return the lazy ``task(data, *arguments)`` of each chunk.
 
-        Factors, sums and blocks among the arguments arrive as the chunk's own.
+        A string names a method of the data. Factors, sums and blocks among the
+        arguments arrive as the chunk's own.
         """
         factors: list[Factor] = []
         encoded = _encode(list(arguments), factors)
@@ -162,6 +166,7 @@ def _run(message: bytes, source: Any, *rows: Any) -> Any:
             return Block(*decode(list(value)))
         return [decode(v) for v in value] if isinstance(value, list) else value
 
+    task = getattr(type(data), task) if isinstance(task, str) else task
     return task(data, *decode(encoded))
 
 

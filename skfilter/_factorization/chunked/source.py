@@ -1,4 +1,4 @@
-"""Reads a Dask array: its norm, a sample of its rows, and its chunks as `Data`."""
+"""Reads Dask input: its norm, a sample of its rows, and its chunks as `Data`."""
 
 import itertools
 import math
@@ -11,7 +11,7 @@ import dask.array as da
 import numpy as np
 from scipy import sparse
 
-from ..._base import FLOATS, check_entry_weight, to_floats
+from ..._base import FLOATS, check_entry_weight, is_dask, is_dask_frame, to_floats
 from ..._numerics import frobenius_norm
 from ..data import Data
 from ..observed import ObservedData
@@ -22,21 +22,52 @@ from .data import ChunkedCompleteData, ChunkedData
 from .remote import Chunks, recipes, total
 
 
-class Source:
-    """An array chunked by rows only, and its weights chunked alike."""
+def as_array(X: Any, name: str) -> Any:
+    """Return a Dask DataFrame as a lazy array of floats, and anything else as it is."""
+    if not is_dask_frame(X):
+        return X
+    columns = X._meta if X.ndim == 2 else X._meta.to_frame()
+    if text := [c for c, dtype in columns.dtypes.items() if dtype.kind not in "biuf"]:
+        raise ValueError(
+            f"{name} must hold numbers, but its columns {text} do not. Drop them, or "
+            "convert them with astype(float)."
+        )
+    dtype = to_floats(columns.reindex([0])).dtype if X.ndim == 2 else float
+    return X.astype(dtype).to_dask_array()
 
-    def __init__(self, X: da.Array, entry_weight: Any) -> None:
+
+def measured(X: Any, name: str) -> Any:
+    """Return what `as_array` does, after a pass for its shape if that is unknown."""
+    X = as_array(X, name)
+    return X.copy().compute_chunk_sizes() if is_dask(X) and math.isnan(X.size) else X
+
+
+class Source:
+    """An array chunked by rows only, and its weights chunked alike.
+
+    Unless it is `for_fit`, a DataFrame's partitions are kept, even the empty ones,
+    and their rows are counted only if weights have to be matched with them.
+    """
+
+    def __init__(self, X: Any, entry_weight: Any, for_fit: bool = True) -> None:
         if X.ndim != 2:
-            raise ValueError(f"Expected a 2D array, got a Dask array of {X.ndim} axes.")
-        if math.isnan(X.size):
-            X = X.copy().compute_chunk_sizes()
-        if not X.size:
+            raise ValueError(f"Expected 2D data, got Dask data of {X.ndim} axes.")
+        self.frame = X if is_dask_frame(X) else None
+        as_given = self.frame is not None and not for_fit
+        X = (as_array if as_given and entry_weight is None else measured)(X, "X")
+        if 0 in X.shape:
             raise ValueError(f"X needs a row and a feature, but has shape {X.shape}.")
-        self.X = X.rechunk((tuple(n for n in X.chunks[0] if n), -1))
+        self.X = X if as_given else X.rechunk((tuple(filter(None, X.chunks[0])), -1))
         self.shape: tuple[int, int] = X.shape
         self.dtype = X.dtype if X.dtype in FLOATS else np.dtype(float)
         self.blocks = self.X.to_delayed().ravel().tolist()
         self.weights = self._weights(entry_weight)
+
+    def named(self, rows: Any) -> Any:
+        """Return rows in memory under X's column names, if it has any."""
+        if self.frame is None:
+            return rows
+        return type(self.frame._meta)(rows, columns=self.frame.columns)
 
     def split(self, array: Any) -> list[Any]:
         """Return the lazy rows of another array that go with each chunk."""
@@ -72,7 +103,9 @@ class Source:
                     dask.delayed(_rows)(self.blocks[i], self.weights[i], places)
                 )
         X, weights = zip(*dask.compute(*taken), strict=True)
-        return _stacked(X), None if weights[0] is None else _stacked(weights)
+        return self.named(_stacked(X)), None if weights[0] is None else _stacked(
+            weights
+        )
 
     def data(self, for_completion: bool, scale: np.ndarray | None) -> Any:
         """Take one pass for the norm, and return the data that the engine runs on."""
@@ -103,15 +136,10 @@ class Source:
     def _weights(self, given: Any) -> list[Any]:
         if given is None:
             return [None] * len(self.blocks)
-        if not isinstance(given, da.Array):
-            check_entry_weight(given, self.shape)
-            given = (
-                sparse.csr_array(given)
-                if sparse.issparse(given)
-                else np.asanyarray(given)
-            )
-        elif math.isnan(given.size):
-            given = given.copy().compute_chunk_sizes()
+        if not is_dask(given := measured(given, "entry_weight")):
+            checked = check_entry_weight(given, self.shape)
+            height, width = np.shape(given)  # a row or a column is sent as one
+            given = checked[:height, :width]
         sizes = zip(given.shape, self.shape, strict=False)
         if given.ndim != 2 or any(size not in (1, own) for size, own in sizes):
             raise ValueError(
