@@ -236,11 +236,12 @@ def test_a_dataframe_fits_as_its_values_do_and_keeps_its_names(kind):
 def test_pandas_output_is_a_lazy_dataframe_with_the_same_index(kind):
     model = kind(3, tol=0.05, random_state=0).set_output(transform="pandas")
     frame = FRAME.astype("f4")
-    fitted = model.fit_transform(dd.from_pandas(frame, 2))
+    fitted = model.fit_transform(dd.from_pandas(frame, 3).repartition(npartitions=2))
     with dask.config.set(scheduler=lambda *_, **__: pytest.fail("it was computed")):
         found = model.transform(partitioned(frame))
         if kind is FilterNMF:
             assert model.inverse_transform(found).shape[1] == 20
+    assert fitted.known_divisions
     for result in (fitted, found):
         pd.testing.assert_frame_equal(
             result.compute(), model.transform(frame), atol=1e-3

@@ -12,6 +12,7 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ..._base import check_factor, output_config
+from ..._numerics import require_observed
 from ..balance import balancing
 from ..data import Data
 from ..penalty import Penalty
@@ -108,23 +109,37 @@ def apply(estimator: Any, method: str, X: Any, entry_weight: Any) -> Any:
     width = len(estimator.components_) if method == "_weights" else source.shape[1]
     empty = np.empty((0, width), source.dtype)
     found = source.each(partial(_call, _light_copy(estimator), method, empty))
-    result = da.concatenate(
+    is_named = output_config("transform", estimator)["dense"] != "default"
+    if source.frame is not None and method != "predict" and is_named:
+        return _as_frame(X, found, empty, estimator.get_feature_names_out())
+    return da.concatenate(
         [
             da.from_delayed(block, (height, width), meta=empty)
             for block, height in zip(found, source.X.chunks[0], strict=True)
         ]
     )
-    is_named = output_config("transform", estimator)["dense"] != "default"
-    if source.frame is None or method == "predict" or not is_named:
-        return result
-    return result.to_dask_dataframe(list(estimator.get_feature_names_out()), X.index)
 
 
 def held_out_errors(estimator: Any, X: Any, entry_weight: Any) -> np.ndarray:
     """Return each chunk's held-out errors and weight, as `_held_out` does."""
     source = read(estimator, X, entry_weight, reset=False)
     each = source.each(partial(_call, _light_copy(estimator), "_held_out", None))
-    return np.array([part for part in dask.compute(*each) if part] or [[0.0]])
+    found = [part for part in dask.compute(*each) if part is not None]
+    require_observed(len(found))
+    return np.array(found)
+
+
+def _as_frame(X: Any, blocks: list[Any], empty: np.ndarray, columns: Any) -> Any:
+    """Return a lazy DataFrame of the blocks, under the index of X's partitions."""
+    import dask.dataframe as dd
+
+    table = type(X._meta)
+    parts = [
+        dask.delayed(table)(block, part.index, columns)
+        for block, part in zip(blocks, X.to_delayed(), strict=True)
+    ]
+    meta = table(empty, X._meta.index, columns)
+    return dd.from_delayed(parts, meta, X.optimize().divisions)
 
 
 def _light_copy(estimator: Any) -> Any:

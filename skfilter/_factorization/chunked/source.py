@@ -26,14 +26,19 @@ def as_array(X: Any, name: str) -> Any:
     """Return a Dask DataFrame as a lazy array of floats, and anything else as it is."""
     if not is_dask_frame(X):
         return X
-    columns = X._meta if X.ndim == 2 else X._meta.to_frame()
-    if text := [c for c, dtype in columns.dtypes.items() if dtype.kind not in "biuf"]:
+    if X.ndim != 2:
+        raise ValueError(f"{name} must be 2D, but is a Dask Series. Use to_frame().")
+    if text := [
+        column for column, dtype in X.dtypes.items() if dtype.kind not in "biuf"
+    ]:
         raise ValueError(
             f"{name} must hold numbers, but its columns {text} do not. Drop them, or "
             "convert them with astype(float)."
         )
-    dtype = to_floats(columns.reindex([0])).dtype if X.ndim == 2 else float
-    return X.astype(dtype).to_dask_array()
+    shape, dtype = (math.nan, len(X.columns)), to_floats(X._meta_nonempty).dtype
+    # From X's own partitions: Dask may partition an expression of X differently.
+    values = (part.to_numpy(dtype, na_value=np.nan) for part in X.to_delayed())
+    return da.concatenate([da.from_delayed(part, shape, dtype) for part in values])
 
 
 def measured(X: Any, name: str) -> Any:
@@ -60,7 +65,7 @@ class Source:
         self.X = X if as_given else X.rechunk((tuple(filter(None, X.chunks[0])), -1))
         self.shape: tuple[int, int] = X.shape
         self.dtype = X.dtype if X.dtype in FLOATS else np.dtype(float)
-        self.blocks = self.X.to_delayed().ravel().tolist()
+        self.blocks = self.X.to_delayed(optimize_graph=not as_given).ravel().tolist()
         self.weights = self._weights(entry_weight)
 
     def named(self, rows: Any) -> Any:
