@@ -12,18 +12,33 @@ from scipy import sparse
 
 from skfilter import FilterNMF
 
-SETUP = "import skfilter, numpy; X = numpy.random.default_rng(0).random((500, 400))"
+SETUP = (
+    "import skfilter, numpy; X = numpy.random.default_rng(0).random((60, 40)); "
+    "square = X @ X.T; gappy = numpy.where(X < 0.3, numpy.nan, X); "
+    "picture = numpy.random.default_rng(0).random((90, 90, 3))"
+)
 FIRST_FITS = {
-    "FilterNMF": "skfilter.FilterNMF(10).fit(X)",
-    "FilterNMF, rank 4 or less": "skfilter.FilterNMF(4).fit(X)",
-    "NMFCompletion": "skfilter.NMFCompletion(10).fit(X[:50])",
+    "FilterNMF(5)": "X",
+    "NMFCompletion(5)": "gappy",
+    "GaussianSpectraNMF(2)": "X",
+    "LRSCClustering(2)": "X",
+    "SDPMaxCut()": "square",
+    "SDPCommunityDetection()": "square",
+    "ImageSegmenter()": "picture",
+    "SymmetricNMF()": "square",
+    "NonnegativePCA()": "X",
+    "ProjectiveNMF()": "X",
+    "ConstrainedNMF(2)": "X",
+    "HyperspectralUnmixer()": "X",
 }
 
 
 def seconds_in_new_process(setup, statement, **environment):
-    timing = f"t = time.perf_counter(); {statement}; print(time.perf_counter() - t)"
-    command = [sys.executable, "-c", f"import time; {setup}; {timing}"]
-    return float(subprocess.check_output(command, env=os.environ | environment))
+    """Return the CPU time of the statement, on one thread."""
+    timing = f"t = time.process_time(); {statement}; print(time.process_time() - t)"
+    command = [sys.executable, "-W", "ignore", "-c", f"import time; {setup}; {timing}"]
+    environment = os.environ | {"OMP_NUM_THREADS": "1"} | environment
+    return float(subprocess.check_output(command, env=environment))
 
 
 def main():
@@ -33,13 +48,14 @@ def main():
         for _ in range(options.repeats)
     )
     print(f"Import, after scikit-learn's: {added:.2f} s")
-    for name, statement in FIRST_FITS.items():
+    for name, data in FIRST_FITS.items():
+        statement = f"skfilter.{name}.fit({data}).score({data})"
         with tempfile.TemporaryDirectory() as cache:
             first, later = (
                 seconds_in_new_process(SETUP, statement, NUMBA_CACHE_DIR=cache)
                 for _ in range(2)
             )
-        print(f"{name}: first fit ever {first:.1f} s, in a later process {later:.2f} s")
+        print(f"{name}: first fit and score {first:.1f} s, cached {later:.2f} s")
     for name, X, rank in data_sets(options.data):
         if not sparse.issparse(X):
             model = FilterNMF(rank, random_state=0).fit(X)

@@ -11,21 +11,25 @@ import numpy as np
 from .._numerics import nnls, require_memory, spread
 from .data import Block, Data
 from .kernels import tiles
-from .terms import COLUMNS, ROWS, Factor, Sum, Summand, product
+from .terms import COLUMNS, MODERATE, ROWS, Factor, Sum, Summand, product
 
 T = TypeVar("T")
 
+# Sweeps reuse one costly product with M, but gain less and less on a stale partner.
 MAX_SWEEPS = 12
-# A sweep that changes a tile by less than this share of the first one's is the last.
+# A sweep that changes a tile by less than this share of the first one's is the last:
+# its step is about a sixteenth as long, so a new partner gains more.
 ENOUGH = 0.004
 # Errors below this, relative to the data, are lost in float32.
 _SINGLE_PRECISION_LIMIT = 3e-6
 # Above this relative size, a residual from traces still has ten digits.
 _TRACE_RESIDUAL = 1e-3
+# Entries of a dense residual formed at a time, so that they stay in the cache.
+_CHUNK = 2**16
 
 
 def _precision(block: Block, may_round: bool) -> type[np.floating]:
-    is_moderate = block.ridge + block.shift @ block.shift < 1e12
+    is_moderate = block.ridge + block.shift @ block.shift < MODERATE
     is_safe = may_round and is_moderate and block.partner.is_moderate
     return np.float32 if is_safe else np.float64
 
@@ -92,12 +96,14 @@ class CompleteData(Data):
         arrays = old.values, old.settled, new.values, new.settled
 
         def solve(linear: np.ndarray, start: int, stop: int) -> np.ndarray:
-            quadratic = (gram, linear, block.shift)
             grams = np.zeros((padded, 2 * padded))
             mix = np.empty((rank, rank), dtype)
-            tiles.sweep(*quadratic, mix, *effort, *arrays, grams, start, stop)
+            tiles.sweep(
+                gram, linear, block.shift, mix, *effort, *arrays, grams, start, stop
+            )
             if exact:
-                nnls.solve_columns(*quadratic, values, block.n_fixed, start, stop)
+                rest = block.shift, values, block.n_fixed, True, start, stop
+                nnls.solve_many(gram[None], linear, *rest)
             return grams
 
         work = 2 * (MAX_SWEEPS * rank + 40) * values.size * (10 if exact else 1)
@@ -174,6 +180,7 @@ class CompleteData(Data):
         products = [term for term in matrix.weights if term.factors]
         room = sum(factor.values.size for term in products for factor in term.factors)
         n_entries = self.shape[0] * self.shape[1]
+        # Inner products grow as the square of the terms, so many cost more than M.
         is_slow = len(products) > 64 and self.n_stored == n_entries
         if len(products) < 3 or (room < n_entries and not is_slow):
             return matrix
@@ -200,7 +207,7 @@ class CompleteData(Data):
             or self.shape[0] * self.shape[1] > 100 * self.n_stored
         ):
             return norm
-        total, step = 0.0, max(1, 2**16 // self.shape[1])
+        total, step = 0.0, max(1, _CHUNK // self.shape[1])
         for start in range(0, self.shape[0], step):
             gap = W.values[:, start : start + step].T @ H.values
             gap -= self._dense_rows(start, start + step)

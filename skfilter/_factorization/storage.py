@@ -12,10 +12,11 @@ from .complete import CompleteData
 from .kernels import entries, thin
 from .terms import ROWS, Factor
 
+# About how many copies of the factors a fit holds at its peak.
 _FACTOR_COPIES = 11
 # Below this rank a product costs less than the conversion.
 _LEAST_RANK = 8
-# Entries converted to float64 at a time.
+# Entries converted to float64 at a time: 1 MB, which stays in a core's cache.
 _CHUNK = 2**17
 
 

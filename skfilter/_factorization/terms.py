@@ -15,6 +15,8 @@ from .kernels import entries
 
 # The two sides of a product. A factor of either is stored with K rows.
 ROWS, COLUMNS = 0, 1
+# A product of three numbers within this factor of 1 is within float32's range.
+MODERATE = 1e12
 
 _serial_numbers = itertools.count()
 
@@ -88,7 +90,7 @@ class Factor:
     def is_moderate(self) -> bool:
         """Whether the live components' sizes are well within float32's range."""
         sizes = [size for size in self.gram(self).diagonal().tolist() if size]
-        return min(sizes, default=1) > 1e-12 and max(sizes, default=1) < 1e12
+        return all(1 / MODERATE < size < MODERATE for size in sizes)
 
     @cached_property
     def vectors(self) -> np.ndarray:

@@ -21,7 +21,7 @@ from .gappy import (
     subset,
     with_values,
 )
-from .jit import kernel
+from .jit import kernel, subroutine
 from .lanczos import ritz_range
 from .lanes import WIDTH, aligned_empty
 from .maps import Differences, Identity, LinearMap, Matrix

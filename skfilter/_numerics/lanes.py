@@ -10,15 +10,16 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import config, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, register_jitable, register_model
+from numba.extending import intrinsic, models, register_model
 
-WIDTH = 8  # in float64; float32 has twice as many
+from .jit import track_source
+
+WIDTH = 8  # the float64 in a cache line; float32 has twice as many
 _INT = ir.IntType(32)
 
 
-@register_jitable
 def aligned_empty(rows: int, columns: int, dtype: Any = np.float64) -> np.ndarray:
     """Return an array that starts on a cache line, so no `load` need span two."""
     room = np.empty(rows * columns + 2 * WIDTH, dtype)
@@ -59,6 +60,28 @@ def _address(context: Any, builder: Any, kind: Any, args: Any, pointee: Any) -> 
 def _fused(builder: Any, total: Any, left: Any, right: Any) -> Any:
     fuse = ("contract",)
     return builder.fadd(total, builder.fmul(left, right, flags=fuse), flags=fuse)
+
+
+@intrinsic
+def scratch(_: Any, rows: Any, columns: Any, dtype: Any) -> Any:
+    """Return zeros that start on a cache line. It compiles faster than `np.zeros`."""
+    kind = types.Array(dtype.dtype, 2, "C")
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        from numba.np.arrayobj import populate_array  # slow to import
+
+        array = context.make_array(kind)(context, builder)
+        step = args[0].type(kind.dtype.bitwidth // 8)
+        stride = builder.mul(args[1], step)
+        size = builder.mul(args[0], stride)
+        owner = context.nrt.meminfo_alloc_aligned(builder, size, 64)
+        data = context.nrt.meminfo_data(builder, owner)
+        cgutils.memset(builder, data, size, 0)
+        data = builder.bitcast(data, array.data.type)
+        populate_array(array, data, args[:2], (stride, step), step, owner)
+        return array._getvalue()
+
+    return kind(types.intp, types.intp, dtype), generate
 
 
 @intrinsic
@@ -205,3 +228,24 @@ def summed(_: Any, values: Any) -> Any:
         return builder.extract_element(vector, _INT(0))
 
     return values.dtype(values), generate
+
+
+# The same in NumPy, for NUMBA_DISABLE_JIT=1.
+TWINS: dict[str, Any] = {
+    "scratch": lambda rows, columns, dtype: np.zeros((rows, columns), dtype),
+    "width": lambda array: 64 // array.itemsize,
+    "zeros": lambda array: np.zeros(64 // array.itemsize, array.dtype),
+    "load": lambda array, i, j: array[i, j : j + 64 // array.itemsize].copy(),
+    "store": lambda array, i, j, values: np.copyto(array[i, j:][: len(values)], values),
+    "copy": lambda a, i, j, b, k, m: np.copyto(a[i, j:][:WIDTH], b[k, m:][:WIDTH]),
+    "item": lambda array, i, j: array[i, j],
+    "prefetch": lambda array, i, j: None,
+    "add_scaled": lambda total, scale, values: total + total.dtype.type(scale) * values,
+    "add_product": lambda total, left, right: total + left * right,
+    "add_squared_gap": lambda total, left, right: total + (left - right) ** 2,
+    "positive_part": lambda values: np.fmax(values, 0),
+    "summed": np.sum,
+}
+if config.DISABLE_JIT:
+    globals().update(TWINS)
+track_source(aligned_empty)

@@ -1,23 +1,25 @@
 """Exact minimisers of small quadratics ``x'Gx / 2 - b'x`` over x >= 0."""
 
+import numba
 import numpy as np
 
 from . import lanes
-from .jit import kernel
+from .jit import kernel, subroutine
 
-# Relative size under which a pivot or a gradient is taken for rounding error.
+# Relative size under which a pivot or a gradient is taken for rounding error:
+# some hundreds of float64's epsilon, as sums of K terms collect.
 _NOISE = 1e-13
 
 
-@kernel
+@numba.njit(inline="always")
 def work_space(rank: int) -> tuple[np.ndarray, np.ndarray]:
     """Return the `free` and `scratch` of :func:`solve`."""
-    scratch = lanes.aligned_empty(rank + 2, (rank // lanes.WIDTH + 1) * lanes.WIDTH)
-    scratch[:] = 0.0
-    return np.empty(rank, np.uint64), scratch
+    width = (rank // lanes.WIDTH + 1) * lanes.WIDTH
+    free = lanes.scratch(1, rank, np.uint64)[0]
+    return free, lanes.scratch(rank + 2, width, np.float64)
 
 
-@kernel
+@subroutine
 def _newton_step(
     gram: np.ndarray, free: np.ndarray, count: int, scratch: np.ndarray
 ) -> None:
@@ -49,7 +51,7 @@ def _newton_step(
         scratch[step, i] *= value
 
 
-@kernel
+@subroutine
 def solve(
     gram: np.ndarray,
     linear: np.ndarray,
@@ -61,7 +63,7 @@ def solve(
     """Move a feasible `x` to the minimiser by a primal active-set method."""
     rank = len(x)
     slope, step = scratch[rank], scratch[rank + 1]
-    count = np.intp(0)  # not a literal, for which numba would compile callees again
+    count = 0
     for k in range(n_fixed, rank):
         if not gram[k, k] > 0:
             x[k] = 0.0
@@ -69,7 +71,7 @@ def solve(
             free[count] = k
             count += 1
     at_minimum = count == 0
-    for _ in range(10 * rank + 10):
+    for _ in range(10 * rank + 10):  # a bound, in case rounding makes it cycle
         entering, steepest = np.intp(-1), 0.0
         for k in range(np.uint64(n_fixed), np.uint64(rank)):
             if at_minimum and x[k] > 0:
@@ -95,7 +97,7 @@ def solve(
                 length, blocking = -x[free[i]] / step[i], i
         if length == 0:  # the entering variable's gradient was rounding error
             return
-        kept = np.intp(0)
+        kept = 0
         for i in range(count):
             k = free[i]
             x[k] = 0.0 if i == blocking else max(x[k] + length * step[i], 0.0)
@@ -106,22 +108,32 @@ def solve(
 
 
 @kernel
-def solve_columns(
-    gram: np.ndarray,
+def solve_many(
+    grams: np.ndarray,
     linear: np.ndarray,
     shift: np.ndarray,
     factor: np.ndarray,
     n_fixed: int,
+    by_column: bool,
     start: int,
     stop: int,
 ) -> None:
-    """Replace columns of `factor` by the minimisers for ``b = linear + shift``."""
-    rank = len(gram)
-    x, b = np.empty(rank), np.empty(rank)
+    """Replace rows or columns of `factor` by the minimisers for ``linear + shift``.
+
+    `grams` holds a G for each, or one for all.
+    """
+    rank = len(shift)
+    # Copies, as a view of each vector would cost more than a small solve.
+    rows = lanes.scratch(rank + 2, rank, np.float64)
+    gram, b, x = rows[:rank], rows[rank], rows[rank + 1]
     free, scratch = work_space(rank)
-    for column in range(start, stop):
+    for i in range(start, stop):
+        own = i if len(grams) > 1 else 0
         for k in range(rank):
-            x[k], b[k] = factor[k, column], linear[k, column] + shift[k]
+            at = (k, i) if by_column else (i, k)
+            x[k], b[k] = factor[at], linear[at] + shift[k]
+            for j in range(rank if own or i == start else 0):
+                gram[k, j] = grams[own, k, j]
         solve(gram, b, x, n_fixed, free, scratch)
         for k in range(rank):
-            factor[k, column] = x[k]
+            factor[(k, i) if by_column else (i, k)] = x[k]

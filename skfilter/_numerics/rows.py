@@ -2,14 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from . import nnls
-from .jit import kernel
 from .threads import spread
 
+# The ridge over G's mean diagonal: it tames weak components, and biases the others.
 _SHRINKAGE = 0.1
 
 
@@ -67,7 +67,10 @@ class RowQuadratics:
         """Return the exact one; a `start` only saves time."""
         V = np.zeros(self.linear.shape) if start is None else np.maximum(start, 0)
         V, grams, linear = map(np.ascontiguousarray, (V, self.grams, self.linear))
-        spread(lambda *rows: _solve(grams, linear, V, *rows), len(V), 300.0 * V.size)
+        solve = partial(
+            nnls.solve_many, grams, linear, np.zeros(V.shape[1]), V, 0, False
+        )
+        spread(solve, len(V), 300.0 * V.size)
         return V
 
     def minimiser(self) -> np.ndarray:
@@ -77,21 +80,3 @@ class RowQuadratics:
         if len(grams) == 1:
             return np.asarray(np.linalg.solve(grams[0], self.linear.T).T)
         return np.asarray(np.linalg.solve(grams, self.linear[..., None])[..., 0])
-
-
-@kernel
-def _solve(
-    grams: np.ndarray, linear: np.ndarray, V: np.ndarray, start: int, stop: int
-) -> None:
-    rank = V.shape[1]
-    gram, b, x = grams[0].copy(), np.empty(rank), np.empty(rank)
-    free, scratch = nnls.work_space(rank)
-    # Copies, as a view of each row would cost more than a small solve.
-    for i in range(start, stop):
-        for k in range(rank):
-            b[k], x[k] = linear[i, k], V[i, k]
-            for j in range(rank if len(grams) > 1 else 0):
-                gram[k, j] = grams[i, k, j]
-        nnls.solve(gram, b, x, np.intp(0), free, scratch)
-        for k in range(rank):
-            V[i, k] = x[k]

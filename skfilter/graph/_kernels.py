@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._numerics import kernel
+from .._numerics import kernel, lanes
 
 Triple = tuple[np.ndarray, np.ndarray, np.ndarray]
 
@@ -27,7 +27,7 @@ def sweep_signs(
     """
     indptr, indices, data = matrix
     n, rank = basis.shape
-    sums = np.zeros(rank)
+    sums = lanes.scratch(1, rank, np.float64)[0]
     for i in range(n if rank else 0):
         for k in range(rank):
             sums[k] += basis[i, k] * signs[i]
@@ -72,12 +72,13 @@ def sweep_labels(
     """
     indptr, indices, data = matrix
     n_labels, rank = unary.shape[1], basis.shape[1]
-    sums, counts = np.zeros((n_labels, rank)), np.zeros(n_labels, np.intp)
+    sums = lanes.scratch(n_labels, rank, np.float64)
+    counts = lanes.scratch(1, n_labels, np.int64)[0]
     for i in range(len(labels)):
         counts[labels[i]] += 1
         for k in range(rank):
             sums[labels[i], k] += weights[k] * basis[i, k]
-    costs, moves = np.empty(n_labels), 0
+    costs, moves = lanes.scratch(1, n_labels, np.float64)[0], 0
     for i in nodes:
         own = best = labels[i]
         if counts[own] == 1:

@@ -4,11 +4,13 @@ import math
 
 import numpy as np
 
-from .._numerics import kernel
+from .._numerics import kernel, lanes
 
-_ROUNDS = 4
+_ROUNDS = 4  # each is a pass over the picture, and regions need not have converged
 # The colour distance, in standard deviations, that weighs as much as one cell's width.
+# Less follows edges more closely, and more keeps regions in one piece.
 _COMPACTNESS = 0.25
+_NOWHERE = 1e30  # an empty region's centre: no pixel is near, and its square is finite
 
 
 def find_regions(colours: np.ndarray, n_regions: int | None) -> np.ndarray:
@@ -40,7 +42,8 @@ def _reassign(
     """Take a k-means step, in which a pixel chooses among the nine nearest cells."""
     height, width, depth = colours.shape
     rows, columns = row_of[-1] + 1, column_of[-1] + 1
-    centres, counts = np.zeros((rows * columns, depth + 2)), np.zeros(rows * columns)
+    centres = lanes.scratch(rows * columns, depth + 2, np.float64)
+    counts = lanes.scratch(1, rows * columns, np.float64)[0]
     for y in range(height):
         for x in range(width):
             region = regions[y, x]
@@ -52,7 +55,7 @@ def _reassign(
     for region in range(len(centres)):
         for c in range(depth + 2):
             count = counts[region]
-            centres[region, c] = centres[region, c] / count if count else 1e30
+            centres[region, c] = centres[region, c] / count if count else _NOWHERE
     for y in range(height):
         for x in range(width):
             least, best = np.inf, regions[y, x]

@@ -1,42 +1,50 @@
 """Solves for each spectrum's heights, and projects them out of the Hessian."""
 
+import math
+
 import numpy as np
 
-from .._numerics import kernel, nnls
+from .._numerics import kernel, lanes, nnls, subroutine
 
-# A pivot that has shrunk by this factor belongs to a curve that the others span.
+# A pivot that has shrunk by this factor belongs to a curve that the others span:
+# under four of its digits are left.
 _DEPENDENT = 1e-12
 
 
-@kernel
-def _row_gram(
-    points: np.ndarray,
-    gram: np.ndarray,
-    roots: np.ndarray,
-    gathered: np.ndarray,
-) -> np.ndarray:
-    """Return the weighted Gram matrix; with few gaps, by taking them out of `gram`."""
+@subroutine
+def _gather(
+    points: np.ndarray, roots: np.ndarray, gathered: np.ndarray
+) -> tuple[int, float]:
+    """Gather `count` rows R, and return it with the `share` of the plain Gram matrix.
+
+    The weighted one is ``share * gram - R'R``, which with few gaps takes fewer rows,
+    or ``R'R`` if the share is zero.
+    """
     top, n_light = 0.0, 0
     for root in roots:
         top = max(top, root)
     for root in roots:
         n_light += root < top
     subtracts, count = 2 * n_light < len(roots), 0
-    for j, root in enumerate(roots):
-        scale = np.sqrt((top - root) * (top + root)) if subtracts else root
+    for j in range(len(roots)):
+        root = roots[j]
+        scale = math.sqrt((top - root) * (top + root)) if subtracts else root
         if scale > 0:
-            for k in range(len(gram)):
+            for k in range(points.shape[1]):
                 gathered[count, k] = scale * points[j, k]
             count += 1
-    result = np.dot(gathered[:count].T, gathered[:count])
-    if subtracts:
-        for i in range(len(gram)):
-            for j in range(len(gram)):
-                result[i, j] = top * top * gram[i, j] - result[i, j]
-    return result
+    return count, top * top if subtracts else 0.0
 
 
-@kernel
+@subroutine
+def _combine(system: np.ndarray, is_set: bool, share: float, gram: np.ndarray) -> None:
+    """Turn the ``R'R`` of `_gather`, zero unless `is_set`, into the weighted matrix."""
+    for i in range(len(gram) if share or not is_set else 0):
+        for j in range(len(gram)):
+            system[i, j] = share * gram[i, j] - (system[i, j] if is_set else 0.0)
+
+
+@subroutine
 def _eliminate(system: np.ndarray, pivot: int) -> None:
     """Take one step of Gaussian elimination, on the upper triangle."""
     inverse = 1 / system[pivot, pivot]
@@ -69,16 +77,18 @@ def solve_rows(
     """
     size, n_basis, n_peaks = len(gram), linear.shape[1], visible.shape[1]
     n_baseline = n_basis - n_peaks
-    hessian = np.zeros((len(owners), len(owners)))
-    gathered, of_peaks = np.empty_like(points), np.empty((n_peaks, n_peaks))
-    least = np.empty(n_basis)
+    hessian = lanes.scratch(len(owners), len(owners), np.float64)
+    gathered = lanes.scratch(roots.shape[1], size, np.float64)
+    system = lanes.scratch(size, size, np.float64)
+    of_peaks = lanes.scratch(n_peaks, n_peaks, np.float64)
+    least = lanes.scratch(1, n_basis, np.float64)[0]
     free, scratch = nnls.work_space(n_peaks)
     for row in range(len(linear)):
         x, b = coefficients[row], linear[row]
-        if roots.size:
-            system = _row_gram(points, gram, roots[row], gathered)
-        else:
-            system = gram.copy()
+        count, share = _gather(points, roots[row], gathered) if roots.size else (0, 1.0)
+        if count:
+            np.dot(gathered[:count].T, gathered[:count], system)
+        _combine(system, count > 0, share, gram)
         for k in range(n_basis):
             least[k] = _DEPENDENT * abs(system[k, k])
         for k in range(n_baseline):
@@ -92,7 +102,7 @@ def solve_rows(
                 of_peaks[i, j] = of_peaks[j, i] = system[k, n_baseline + j]
             if not (visible[row, i] and system[k, k] > least[k]):
                 of_peaks[i, i] = 0.0
-        nnls.solve(of_peaks, b[n_baseline:], x[n_baseline:], np.intp(0), free, scratch)
+        nnls.solve(of_peaks, b[n_baseline:], x[n_baseline:], 0, free, scratch)
         for k in range(n_baseline - 1, -1, -1):
             rest = b[k]
             for j in range(k + 1, n_basis):

@@ -7,9 +7,9 @@ import numpy as np
 
 from ..._numerics import kernel, lanes
 
-# Rows transposed at a time.
+# Rows transposed at a time: enough to write whole cache lines, few enough to cache.
 _BATCH = 64
-# Entries by which the fetch of a vector runs ahead of its use.
+# Entries by which a vector's fetch leads its use: in time, yet not evicted again.
 _LOOK_AHEAD = 16
 
 
@@ -37,7 +37,7 @@ def multiply(
     stop: int,
 ) -> None:
     """Set columns of `out` to the rows of ``matrix @ vectors``."""
-    batch = np.empty((_BATCH, vectors.shape[1]))
+    batch = lanes.scratch(_BATCH, vectors.shape[1], np.float64)
     for first in range(start, stop, _BATCH):
         count = min(_BATCH, stop - first)
         for r in range(count):

@@ -2,15 +2,17 @@
 
 import numpy as np
 
-from ..._numerics import kernel, lanes, nnls
+from ..._numerics import kernel, lanes, nnls, subroutine
 
 # Vectors gathered at a time: enough to amortise a pass over the Gram matrix.
 _BATCH = 64
+# A sweep costs K^2, and each zero that it finds saves the exact solve a step of K^3.
 _SWEEPS = 2
+# Few at a time, so that the fetches of the next batch do not stall the arithmetic.
 _FETCHES_PER_BLOCK = 7
 
 
-@kernel
+@subroutine
 def _add_outer_products(
     gram: np.ndarray,
     batch: np.ndarray,
@@ -46,7 +48,7 @@ def _add_outer_products(
             lanes.store(gram, r + 3, c, g3)
 
 
-@kernel
+@subroutine
 def _sweep(gram: np.ndarray, linear: np.ndarray, x: np.ndarray, n_fixed: int) -> None:
     """Make a coordinate sweep: a cheap guess at which variables are zero."""
     for k in range(np.uint64(n_fixed), np.uint64(len(x))):
@@ -76,9 +78,10 @@ def solve_rows(
     `roots` holds the square roots of the entries' weights; empty means all ones.
     """
     rank, padded = len(factor), vectors.shape[1]
-    gram = lanes.aligned_empty((rank + 3) // 4 * 4, padded)
-    batch, linear = lanes.aligned_empty(np.intp(_BATCH), padded), np.empty((1, padded))
-    x = np.empty(rank)
+    gram = lanes.scratch((rank + 3) // 4 * 4, padded, np.float64)
+    batch = lanes.scratch(_BATCH, padded, np.float64)
+    linear = lanes.scratch(2, padded, np.float64)
+    x = linear[1, :rank]
     free, scratch = nnls.work_space(rank)
     for i in range(start, stop):
         for c in range(0, padded, lanes.WIDTH):

@@ -8,7 +8,8 @@ import numpy as np
 
 from ..._numerics import kernel, lanes
 
-MOST_VECTORS = 4
+MOST_VECTORS = 4  # the loops below are written out for four running sums
+# Rows summed in registers: more spare stores, but are more streams to fetch at once.
 _BAND = 16
 
 
@@ -45,7 +46,7 @@ def mix_rows(
     """Set columns of `out` to those of ``vectors @ matrix``; `stop` is at least 8."""
     last = len(vectors) - 1
     second, third = min(1, last), min(2, last)
-    total = np.zeros((MOST_VECTORS, stop - start + lanes.WIDTH))
+    total = lanes.scratch(MOST_VECTORS, stop - start + lanes.WIDTH, np.float64)
     for top in range(0, len(matrix), _BAND):
         for slot in range(0, stop - start, lanes.WIDTH):
             j = min(start + slot, stop - lanes.WIDTH)  # a ragged end overlaps

@@ -9,13 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from ..._numerics import kernel, lanes
+from ..._numerics import kernel, lanes, subroutine
 
-WIDEST_TILE = 8 * lanes.WIDTH
+WIDEST_TILE = 8 * lanes.WIDTH  # four vectors of float32
+# Columns for each update of the Gram matrices: its lane sums are paid once a strip.
 _STRIP = 2 * WIDEST_TILE
 
 
-@kernel
+@subroutine
 def _copy(
     target: np.ndarray, to: int, source: np.ndarray, start: int, count: int, span: int
 ) -> None:
@@ -31,7 +32,7 @@ def _copy(
             target[k, to + c] = source[k, start + c] if c < count else 0.0
 
 
-@kernel
+@subroutine
 def _mixed_row(
     base: np.ndarray, scale: float, mix: np.ndarray, tile: np.ndarray, k: int
 ) -> Any:
@@ -50,7 +51,7 @@ def _mixed_row(
     return a, b, c, d
 
 
-@kernel
+@subroutine
 def _add_grams(grams: np.ndarray, strip: np.ndarray, width: int) -> None:
     """Add ``strip[:P] @ strip.T`` to `grams`, P x 2P, where it is not symmetric."""
     for i in range(0, len(grams), 2):
@@ -99,23 +100,23 @@ def sweep(
     and ``new @ [new; old].T`` added to `grams`, whose halves are padded to fours.
     `mix` is K x K work space.
     """
-    rank, n, zero = len(gram), lanes.width(mix), np.intp(0)
-    inverse = np.empty(rank)
+    rank, n, filled = len(gram), lanes.width(mix), 0
+    inverse = lanes.scratch(1, rank, np.float64)[0]
     for k in range(rank):
         reciprocal = 1 / gram[k, k] if gram[k, k] > 0 else 0.0
         for j in range(rank):
             mix[k, j] = -gram[k, j] * reciprocal
         # With a zero partner, stay, so that the partner can come back.
         inverse[k], mix[k, k] = reciprocal, reciprocal == 0 and shift[k] >= 0
-    tile = lanes.aligned_empty(rank, 4 * n, mix.dtype)
-    base = lanes.aligned_empty(rank, 4 * n, mix.dtype)
+    tile = lanes.scratch(rank, 4 * n, mix.dtype)
+    base = lanes.scratch(rank, 4 * n, mix.dtype)
     # The odd width keeps the rows from competing for the same cache sets.
-    strip, filled = np.zeros((2 * len(grams), _STRIP + lanes.WIDTH)), zero
+    strip = lanes.scratch(2 * len(grams), _STRIP + lanes.WIDTH, np.float64)
     for left in range(start, stop, 4 * n):
         count = min(4 * n, stop - left)
-        _copy(tile, zero, old, left, count, 4 * n)
+        _copy(tile, 0, old, left, count, 4 * n)
         _copy(strip[len(grams) :], filled, old, left, count, 4 * n)
-        _copy(base, zero, linear, left, count, 4 * n)
+        _copy(base, 0, linear, left, count, 4 * n)
         for k in range(rank):
             for c in range(count if shift[k] else 0):
                 base[k, c] += shift[k]
@@ -134,24 +135,20 @@ def sweep(
             if change <= enough * first_change:
                 break
         if share > 0:
-            _copy(settled, left, tile, zero, count, count)
-            _copy(base, zero, old_settled, left, count, 4 * n)
+            _copy(settled, left, tile, 0, count, count)
+            _copy(base, 0, old_settled, left, count, 4 * n)
             for k in range(n_fixed, rank):
                 for c in range(0, 4 * n, n):
                     x = lanes.load(tile, k, c)
                     back = lanes.add_scaled(lanes.load(base, k, c), -1.0, x)
-                    lanes.store(
-                        tile,
-                        k,
-                        c,
-                        lanes.positive_part(lanes.add_scaled(x, -share, back)),
-                    )
-        _copy(new, left, tile, zero, count, count)
-        _copy(strip, filled, tile, zero, count, 4 * n)
+                    beyond = lanes.add_scaled(x, -share, back)
+                    lanes.store(tile, k, c, lanes.positive_part(beyond))
+        _copy(new, left, tile, 0, count, count)
+        _copy(strip, filled, tile, 0, count, 4 * n)
         filled += 4 * n
         if filled == _STRIP or left + count == stop:
             _add_grams(grams, strip, filled)
-            filled = zero
+            filled = 0
     for k in range(rank):
         for j in range(k):
             grams[k, j] = grams[j, k]
@@ -173,14 +170,14 @@ def squared_error(
 
     The gradient is ``mix @ [factor; earlier] + scale * linear - shift``.
     """
-    rank, n, zero, total = len(factor), lanes.width(mix), np.intp(0), 0.0
-    tile = lanes.aligned_empty(2 * rank, 4 * n, mix.dtype)
-    base = lanes.aligned_empty(rank, 4 * n, mix.dtype)
+    rank, n, total = len(factor), lanes.width(mix), 0.0
+    tile = lanes.scratch(2 * rank, 4 * n, mix.dtype)
+    base = lanes.scratch(rank, 4 * n, mix.dtype)
     for left in range(start, stop, 4 * n):
         count, gaps = min(4 * n, stop - left), lanes.zeros(tile)
-        _copy(tile, zero, factor, left, count, 4 * n)
-        _copy(tile[rank:], zero, earlier, left, count, 4 * n)
-        _copy(base, zero, linear, left, count, 4 * n)
+        _copy(tile, 0, factor, left, count, 4 * n)
+        _copy(tile[rank:], 0, earlier, left, count, 4 * n)
+        _copy(base, 0, linear, left, count, 4 * n)
         for k in range(n_fixed, rank):
             for c in range(count if shift[k] else 0):
                 base[k, c] = scale * base[k, c] - shift[k]

@@ -7,15 +7,15 @@ columns to whole lanes.
 
 import numpy as np
 
-from ..._numerics import kernel, lanes
+from ..._numerics import kernel, lanes, subroutine
 
 Triple = tuple[np.ndarray, np.ndarray, np.ndarray]
-_BLOCK = 64
-_LOOK_AHEAD = 24
-_CACHED = 250_000  # entries of a factor that needs no prefetching
+_BLOCK = 64  # rows of gradient at a time: they stay cached until they are used
+_LOOK_AHEAD = 24  # entries by which a fetch leads: in time, yet not evicted again
+_CACHED = 250_000  # entries of a factor that fits a core's cache, 1 MB in float32
 
 
-@kernel
+@subroutine
 def _gradient_rows(
     scaled: Triple,
     field: np.ndarray,
@@ -63,7 +63,7 @@ def step_y(
     """Minimise over Y, and leave the scaled multiplier in place of `slack`."""
     real, width = X.dtype.type, lanes.width(X)
     zero, step = lanes.zeros(X), real(-1 / rho)
-    block = lanes.aligned_empty(_BLOCK, X.shape[1], X.dtype)
+    block = lanes.scratch(_BLOCK, X.shape[1], X.dtype)
     for i in range(start, stop):
         row = (i - start) % _BLOCK
         if row == 0:
@@ -113,7 +113,7 @@ def step_x(
     """
     real, width = X.dtype.type, lanes.width(X)
     zero = lanes.zeros(X)
-    block = lanes.aligned_empty(_BLOCK, X.shape[1], X.dtype)
+    block = lanes.scratch(_BLOCK, X.shape[1], X.dtype)
     violation = error = 0.0
     for i in range(start, stop):
         row = (i - start) % _BLOCK
