@@ -3,6 +3,7 @@
 import sys as _sys
 
 from . import _base, optimize
+from ._precompile import precompile
 from .completion import NMFCompletion
 from .graph import SDPCommunityDetection, SDPMaxCut
 from .image import ImageSegmenter
@@ -27,6 +28,7 @@ __all__ = [
     "SDPCommunityDetection",
     "SDPMaxCut",
     "SymmetricNMF",
+    "precompile",
 ]
 
 _base.publish(_sys.modules[__name__], optimize)

@@ -24,7 +24,9 @@ ESTIMATORS = [
     sk.ConstrainedNMF(constraints_H=[Simplex()]),
     sk.HyperspectralUnmixer(),
 ]
-assert {type(model).__name__ for model in ESTIMATORS} == set(sk.__all__)
+assert {type(model).__name__ for model in ESTIMATORS} == set(sk.__all__) - {
+    "precompile"
+}
 
 
 @dataclass
