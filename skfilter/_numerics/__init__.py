@@ -26,7 +26,7 @@ from .lanczos import ritz_range
 from .lanes import WIDTH, aligned_empty
 from .maps import Differences, Identity, LinearMap, Matrix
 from .memory import require_memory, total_memory
-from .momentum import Momentum
+from .momentum import Momentum, RestartedMomentum, nesterov_share
 from .norms import frobenius_norm, onto_spheres, unit_rows
 from .operator import Hollow, SparsePlusLowRank, checked_cost, checked_factor
 from .randomness import generator

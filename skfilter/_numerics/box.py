@@ -11,9 +11,9 @@ Gradient = Callable[[np.ndarray], np.ndarray]
 
 # Half the linear model's decrease: on a quadratic, no step past the minimiser.
 ARMIJO = 0.5
-MAX_HALVINGS = 80
+MAX_HALVINGS = 80  # down to 1e-24, for gradients far steeper than 1
 _EPS = float(np.finfo(float).eps)
-STEP = _EPS ** (1 / 3)
+STEP = _EPS ** (1 / 3)  # balances a central difference's rounding and truncation
 
 
 def projected_step(

@@ -1,15 +1,40 @@
-"""How far to extrapolate a factor, after Ang and Gillis (2019)."""
+"""The rules for how far to extrapolate an iterate, as a share of its last move."""
 
 import math
 
-_FIRST = 0.5
-_GROWTH = 1.03
-_CEILING_GROWTH = 1.01
-_SHRINK = 1.5
+import numpy as np
+
+# Ang and Gillis's rule grows slowly and shrinks fast, since a failure wastes a step.
+_FIRST, _GROWTH, _SHRINK = 0.5, 1.03, 1.5
+_CEILING_GROWTH = 1.01  # slower still, so a share that failed is not soon tried again
+
+
+def nesterov_share(age: int) -> float:
+    """Return Nesterov's share, `age` steps after a restart."""
+    return age / (age + 3)
+
+
+class RestartedMomentum:
+    """Nesterov's share for a nonnegative factor, restarted when it turns back."""
+
+    def __init__(self, H: np.ndarray) -> None:
+        self.last, self.ahead, self.age, self.value = H, H, 0, math.inf
+
+    def ahead_of(self, H: np.ndarray) -> np.ndarray:
+        """Return the extrapolation of the new iterate."""
+        move = H - self.last
+        self.age = self.age + 1 if np.vdot(H - self.ahead, move) > 0 else 0
+        self.last, self.ahead = H, np.maximum(H + nesterov_share(self.age) * move, 0)
+        return self.ahead
+
+    def see(self, lagrangian: float) -> None:
+        """Slow down after a rise, but do not restart: a multiplier step causes some."""
+        self.age = self.age // 4 if lagrangian > self.value else self.age
+        self.value = lagrangian
 
 
 class Momentum:
-    """A share that creeps up while it lowers the objective, and drops when not."""
+    """A share that creeps up while the objective falls (Ang and Gillis, 2019)."""
 
     def __init__(self) -> None:
         self._share, self._ceiling, self._objective = _FIRST, 1.0, math.inf

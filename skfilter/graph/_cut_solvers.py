@@ -18,7 +18,7 @@ from ..optimize import (
 )
 
 SOLVERS = {"low_rank", "vector", "matrix_rank_one", "matrix", "douglas_rachford"}
-_ENOUGH_RANK = 32
+_ENOUGH_RANK = 32  # two cache lines of float32 a row; a step's time grows with it
 
 
 def gaussian_start(n: int, rank: int, rng: np.random.Generator) -> np.ndarray:
@@ -34,6 +34,8 @@ def default_tol(A: SparsePlusLowRank, solver: str) -> float:
 
     On a huge graph the rank limits the bound, and more iterations would not pay.
     """
+    if solver == "matrix":  # about the projected gradient at which the paper's stops
+        return 1e-2
     wanted = 5e-5 * max(1, A.sparse.nnz / 5e5) if solver == "low_rank" else math.inf
     return min(wanted, 1e-3)
 
@@ -57,7 +59,8 @@ def relax(
         start = gaussian_start(n, rank or default_rank(n), rng)
         return low_rank_admm(A, start, rho=rho, **settings)
 
-    # The paper's methods want rho on the scale of the spectrum's useful end.
+    # The paper's methods want rho on the scale of the spectrum's useful end. Each
+    # starts below its stable rho, so that it explores before the growth settles it.
     size = float(Hollow(A).row_sizes.max())
     unit = -ritz_range(lambda v: A @ v / size, n, 30, rng)[0] * size / 2
     cost, offset = A / unit, 0.0

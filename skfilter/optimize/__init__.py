@@ -20,7 +20,7 @@ from ._bsdmm.engine import Prox, bsdmm, sdmm
 from ._bsdmm.penalties import L1, L2, Group, Smooth, TotalVariation
 from ._bsdmm.term import Composed, Subset, Term
 from ._filter import Filter
-from ._monitor import History
+from ._loop import History
 from ._nlp.interface import minimize, scipy_method
 from ._result import Iteration, Outcome, Result
 from ._sdp.bound import DualBound, dual_bound

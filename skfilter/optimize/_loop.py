@@ -1,87 +1,78 @@
-"""The loop that the semidefinite and proximal engines share."""
+"""The loop that drives every ADMM engine: its history, callback and limit."""
 
-import itertools
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import fields
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 
-from ._monitor import Callback, History
 from ._result import Iteration, Outcome, Result
 
+Callback = Callable[[Iteration], bool | None]
+# An iteration, and why it must be the last, if so.
+Verdict = tuple[Iteration, Outcome | None]
 
-@dataclass(frozen=True)
-class Step:
-    """What one iteration reached; the fields are those of `Iteration`."""
-
-    x: Any
-    multipliers: Any
-    objective: float
-    lagrangian: float
-    eta: float
-    omega: float
-    rho: float
-    restoration: bool = False
-    filter_entry: bool = False
-    accepted_by: str = "always"
+_COLUMNS = [f for f in fields(Iteration) if f.name != "number" and f.type is not Any]
 
 
-def run(
-    steps: Iterator[Step],
-    tol: float,
-    max_iter: int,
-    callback: Callback | None,
-    *,
-    is_feasible: bool = False,
-) -> Result:
-    """Step until both errors meet `tol`; omega alone, if every x `is_feasible`."""
-    history, outcome, last = History(), Outcome.ITERATION_LIMIT, None
+def check_settings(rho: float | None, tol: float, **counts: int) -> None:
+    """Raise a ValueError that names the first setting out of range."""
+    if rho is not None and not 0 < rho < math.inf:
+        raise ValueError(f"rho must be positive and finite, got {rho}.")
+    if not tol >= 0:
+        raise ValueError(f"tol must be nonnegative, got {tol}.")
+    for name, count in counts.items():
+        if not isinstance(count, Integral) or count < 1:
+            raise ValueError(f"{name} must be a positive integer, got {count!r}.")
+
+
+class History:
+    """The scalar fields of a run's iterations, a column each."""
+
+    def __init__(self) -> None:
+        self.columns: dict[str, list[Any]] = {f.name: [] for f in _COLUMNS}
+
+    def append(self, iteration: Iteration) -> None:
+        """Add a row."""
+        for name, column in self.columns.items():
+            column.append(getattr(iteration, name))
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        """Return the columns as `Result.history` holds them."""
+        return {f.name: np.array(self.columns[f.name], f.type) for f in _COLUMNS}
+
+
+def run(steps: Iterator[Verdict], max_iter: int, callback: Callback | None) -> Result:
+    """Step until there is an outcome. A step that fails repeats the last iteration."""
+    history, outcome = History(), None
     for number in range(1, max_iter + 1):
         with np.errstate(over="ignore", invalid="ignore"):
-            step = next(steps)
-        if not math.isfinite(step.eta + step.omega + step.objective):
-            outcome = Outcome.DIVERGED
+            last, outcome = next(steps)
+        if last.number == number:
+            history.append(last)
+            if callback is not None and callback(last):
+                outcome = outcome or Outcome.STOPPED_BY_CALLBACK
+        if outcome is not None:
             break
-        last = Iteration(number, passes=1, accelerated=False, **vars(step))
-        history.append(last)
-        interrupted = callback is not None and callback(last)
-        if step.omega <= tol and (is_feasible or step.eta <= tol):
-            outcome = Outcome.KKT_POINT
-            break
-        if interrupted:
-            outcome = Outcome.STOPPED_BY_CALLBACK
-            break
-    if last is None:
-        raise ValueError("The first step overflowed. Raise rho, or rescale the cost.")
-    return Result(
-        last.x,
-        last.multipliers,
-        objective=last.objective,
-        eta=last.eta,
-        omega=last.omega,
-        rho=last.rho,
-        outcome=outcome,
-        n_iter=last.number,
-        history=history.arrays(),
-    )
+    state = last.x, last.multipliers, last.objective, last.eta, last.omega, last.rho
+    outcome = outcome or Outcome.ITERATION_LIMIT
+    return Result(*state, outcome, last.number, history.arrays())
 
 
-def growing(rho: float, growth: float, rho_max: float) -> Iterator[float]:
-    """Return the penalties of the paper's section 6."""
-    if not (1 <= growth < math.inf and rho_max > 0):
-        raise ValueError(
-            f"growth must be at least 1 and rho_max positive, got {growth} and "
-            f"{rho_max}."
-        )
-    ceiling = max(rho, rho_max)
-    return itertools.accumulate(
-        itertools.repeat(growth), lambda last, by: min(ceiling, last * by), initial=rho
-    )
-
-
-def relative_gap(value: np.ndarray, other: np.ndarray) -> float:
-    """Return ``|value - other| / |value|``, the form of every residual in section 6."""
-    gap = float(np.linalg.norm(value - other))
-    return gap / (float(np.linalg.norm(value)) or 1.0)
+def judged(
+    steps: Iterator[Iteration], tol: float, *, is_feasible: bool = False
+) -> Iterator[Verdict]:
+    """End when both errors meet `tol`; omega alone, if every x `is_feasible`."""
+    last = None
+    for step in steps:
+        if math.isfinite(step.eta + step.omega + step.objective):
+            is_met = step.omega <= tol and (is_feasible or step.eta <= tol)
+            yield (last := step), Outcome.KKT_POINT if is_met else None
+        elif last is None:
+            raise ValueError(
+                "The first step overflowed. Raise rho, or rescale the cost."
+            )
+        else:
+            yield last, Outcome.DIVERGED

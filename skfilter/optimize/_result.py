@@ -59,10 +59,10 @@ class Iteration:
     eta: float
     omega: float
     rho: float
-    passes: int
-    restoration: bool
-    accelerated: bool
-    filter_entry: bool
+    passes: int = 1
+    restoration: bool = False
+    accelerated: bool = False
+    filter_entry: bool = False
     accepted_by: str = "always"
 
 

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 from scipy import linalg, sparse
 
-from .._numerics import frobenius_norm
+from .._numerics import frobenius_norm, nesterov_share
 
-_BLOCKS, _ROTATIONS = 7, 200
-_MOST_FORMED = 3000
+_BLOCKS = 7  # each is a pass over the data, and a start need not be exact
+_ROTATIONS = 200  # many, as each costs only a product with B and a tiny SVD
+_MOST_FORMED = 3000  # features; X'X then takes 72 MB
 
 
 class Scatter:
@@ -49,7 +50,7 @@ def leading_pairs(
 
     A block Krylov space takes few passes over the matrix, where ARPACK takes many.
     """
-    width = count + 3
+    width = count + 3  # spare vectors speed up the last wanted ones
     if n <= _BLOCKS * width:
         basis, images = np.eye(n), times(np.eye(n))
     else:
@@ -75,7 +76,7 @@ def nonnegative_rotation(B: np.ndarray, rank: int, random: Any) -> np.ndarray:
     product = np.pad(B[pivots].T, [(0, 0), (0, rank - len(pivots))])
     last = product
     for age in range(_ROTATIONS):  # alternating projections, with momentum
-        left, _, right = np.linalg.svd(product + age / (age + 3) * (product - last))
+        left, _, right = np.linalg.svd(product + nesterov_share(age) * (product - last))
         Y = np.maximum(B @ (left @ right), 0)
         last, product = product, B.T @ Y
     is_empty = ~Y.any(axis=0)

@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._base import in_units
-from .._numerics import Entries, RowQuadratics
+from .._numerics import Entries, RestartedMomentum, RowQuadratics
 from ..optimize import Iteration, Outcome, Prox, Result, Term, bsdmm
 from ._terms import Feasible, Rescaled
 
-# The absolute tolerance, as a share of `tol` times a typical entry.
+# The absolute tolerance, as a share of `tol` times a typical entry. Without one, the
+# relative test of a term whose multiplier is zero would never pass.
 _FLOOR = 0.3
 # Entries of a factor up to which its updates cost less than a pass over the data.
 _SMALL = 20_000
@@ -108,7 +109,8 @@ class ProximalProblem:
 
         centre, in_H = start[1].T, in_components(start[0])
         pull = self.anchor * in_H.grams.mean(axis=0).diagonal()
-        momentum = _Momentum(start[1])
+        # Alternating steps crawl along the valley of factors with the same product.
+        momentum = RestartedMomentum(start[1])
 
         def block(side: int, factors: list[np.ndarray]) -> tuple[Prox, float]:
             nonlocal in_H
@@ -137,6 +139,7 @@ class ProximalProblem:
         harm = (self.residual_norm(W, H) - before) / (
             entries.error(entries.loss_at_zero) or 1
         )
+        # A few times tol is allowed, plus the rounding of `residual_norm`.
         if result.success and harm > 3 * settings.tol + 1e-7:
             result = replace(result, outcome=Outcome.STALLED, eta=harm)
         history = in_units(result.history, entries.error(0.5))
@@ -149,26 +152,6 @@ class ProximalProblem:
         sizes = H.max(axis=1) + ~H.any(axis=1)
         loss = entries.quadratics(H.T / sizes).value(W * (sizes / entries.unit))
         return entries.error(entries.loss_at_zero + loss)
-
-
-class _Momentum:
-    """Extrapolates H for W's step, and slows whenever H turns back or L rises.
-
-    Alternating steps crawl along the valley of factors with nearly the same product.
-    """
-
-    def __init__(self, H: np.ndarray) -> None:
-        self.last, self.ahead, self.age, self.value = H, H, 0, np.inf
-
-    def ahead_of(self, H: np.ndarray) -> np.ndarray:
-        move = H - self.last
-        self.age = self.age + 1 if np.vdot(H - self.ahead, move) > 0 else 0
-        self.last, self.ahead = H, np.maximum(H + self.age / (self.age + 3) * move, 0)
-        return self.ahead
-
-    def see(self, lagrangian: float) -> None:
-        self.age = self.age // 4 if lagrangian > self.value else self.age
-        self.value = lagrangian
 
 
 def fold_in(

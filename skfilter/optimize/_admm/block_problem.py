@@ -13,6 +13,7 @@ from ..._numerics import (
     minimize_in_box,
     projected_step,
 )
+from .._scale import generic_point, weakness
 from .problem import SplitProblem
 
 # A trial whose violation grew by more than this has run away; restore from before it.
@@ -94,6 +95,10 @@ class BlockProblem(SplitProblem[PrimalDual]):
             raise ValueError(f"jacobian must have shape {(m, x.size)}, got {shape}.")
         if not np.isfinite(self._objective(x)):
             raise ValueError("The objective is not finite at x0.")
+        with np.errstate(all="ignore"):  # f may be undefined at the second point
+            points = x, np.clip(generic_point(x), *self._box(x))
+            slopes = [np.linalg.norm(self._slope(z, slice(None))) for z in points]
+        self.cost_scale = weakness(float(np.fmax.reduce(slopes)))
         return PrimalDual(x, y)
 
     def solution(self, point: PrimalDual) -> tuple[np.ndarray, np.ndarray]:
@@ -183,11 +188,13 @@ class BlockProblem(SplitProblem[PrimalDual]):
         self, point: PrimalDual, rho: float, where: Any
     ) -> np.ndarray:
         x, y = point
+        normals = self._weighted_normals(x, rho * self._c(x) - y, where)
+        return np.asarray(self._slope(x, where) + normals)
+
+    def _slope(self, x: np.ndarray, where: Any) -> Any:
         if self._gradient is None:
-            slope = difference_jacobian(self._objective, x, where, *self._box(x))[0]
-        else:
-            slope = np.asarray(self._gradient(x), dtype=float)[where]
-        return slope + self._weighted_normals(x, rho * self._c(x) - y, where)
+            return difference_jacobian(self._objective, x, where, *self._box(x))[0]
+        return np.asarray(self._gradient(x), dtype=float)[where]
 
     def _weighted_normals(
         self, x: np.ndarray, weights: np.ndarray, where: Any

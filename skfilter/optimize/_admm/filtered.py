@@ -1,13 +1,15 @@
 """Multi-block ADMM, made convergent by a filter."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, Generic
 
 import numpy as np
 
 from .._filter import Filter, accepting_rule
-from .._monitor import Callback, Monitor, Trial, check_settings
+from .._loop import Callback, Verdict, check_settings, run
 from .._result import Outcome, Result
+from .monitor import Monitor, Trial
 from .problem import Point, SplitProblem
 from .schedule import PenaltySchedule
 from .schemes import SCHEMES, Scheme, cyclic_minimization
@@ -48,7 +50,8 @@ def filter_admm(
     scheme : {"cyclic_minimization", "cyclic_gradient", "greedy_gradient"}
         An iteration's first pass. Later passes always minimise.
     tol : float, default=1e-6
-        Stop when eta and omega are both at most this.
+        Stop when eta and omega are both at most this. If the objective's gradient is
+        far below 1 throughout, omega must be smaller in proportion.
     rtol : float, optional
         If given, each must also have fallen to this share of its size at the outset.
     max_iter, max_inner : int
@@ -84,7 +87,7 @@ def filter_admm(
     >>> result.outcome.name, result.x.round(4)
     ('KKT_POINT', array([2., 2.]))
     """
-    check_settings(rho, tol, rtol, max_iter=max_iter, max_inner=max_inner)
+    check_settings(rho, tol, max_iter=max_iter, max_inner=max_inner)
     if scheme not in SCHEMES:
         raise ValueError(f"scheme must be one of {sorted(SCHEMES)}, got {scheme!r}.")
     seen = Filter(beta, gamma)
@@ -92,33 +95,38 @@ def filter_admm(
     penalty = PenaltySchedule(rho, max_rho_decreases)
     point = problem.start(x0, y0)
     trial = Trial(point, *problem.measure_start(point, rho))
-    monitor = Monitor(problem, trial, tol, rtol, callback)
     # An empty filter would accept any first step, so a feasible start enters as if
     # its violation were its first-order error.
     seen.add(trial.eta or trial.omega, trial.omega)
+    steps = _steps(search, Monitor(problem, trial, tol, rtol), penalty)
+    del point, trial  # points can be large
+    result = run(steps, max_iter, callback)
+    is_cut_short = result.outcome is Outcome.ITERATION_LIMIT
+    return replace(result, rho=penalty.rho) if is_cut_short else result
 
-    for _ in range(max_iter):  # line 1
-        rho = penalty.rho
-        with np.errstate(over="ignore", invalid="ignore"):
-            trial, decrease = search.descend(point, rho, not trial.restoration)
-            if decrease is not None:  # lines 12 to 15
-                penalty.increase(trial.eta, decrease)  # line 24, from the next turn
-                if (restored := search.restore(trial, point, rho)) is None:
-                    return monitor.result(Outcome.RESTORATION_FAILED, rho)
-                trial = restored
-            elif trial.passes == 1:
-                penalty.offer(problem.suggest_rho(rho, trial.eta, trial.omega))
-        acceptable = seen.accepts(trial.eta, trial.omega)
-        point = problem.update_multipliers(trial.point, rho)  # line 19
+
+def _steps(
+    search: "_Search[Point]", monitor: Monitor[Point], penalty: PenaltySchedule
+) -> Iterator[Verdict]:
+    while True:  # line 1
+        rho, point = penalty.rho, monitor.last.point
+        trial, decrease = search.descend(point, rho, not monitor.last.restoration)
+        if decrease is not None:  # lines 12 to 15
+            penalty.increase(trial.eta, decrease)  # line 24, from the next turn
+            if (restored := search.restore(trial, point, rho)) is None:
+                yield monitor.iteration(rho), Outcome.RESTORATION_FAILED
+                return
+            trial = restored
+        elif trial.passes == 1:
+            penalty.offer(search.problem.suggest_rho(rho, trial.eta, trial.omega))
+        acceptable = search.seen.accepts(trial.eta, trial.omega)
         if acceptable and trial.eta > 0:  # lines 20 to 22
-            seen.add(trial.eta, trial.omega)
+            search.seen.add(trial.eta, trial.omega)
             trial.filter_entry = True
-        outcome = monitor.record(trial, point, rho)
+        iteration, outcome = monitor.advance(trial, rho)  # line 19
         if trial.restoration and not acceptable and not search.is_feasible(trial):
             outcome = Outcome.INFEASIBLE
-        if outcome is not None:
-            return monitor.result(outcome, rho)
-    return monitor.result(Outcome.ITERATION_LIMIT, penalty.rho)
+        yield iteration, outcome
 
 
 @dataclass
@@ -159,7 +167,7 @@ class _Search(Generic[Point]):
             decrease = value - self.problem.lagrangian(after, rho)
             value -= decrease
             is_stuck = j > 0 and decrease <= 0  # another pass would change nothing
-            errors = trial.eta, trial.omega, self._tol(point)
+            errors = trial.eta, trial.omega, self._omega_tol(point)
             if is_ruined or is_stuck or self.seen.needs_restoration(*errors):
                 break
         return trial, decrease
@@ -182,10 +190,10 @@ class _Search(Generic[Point]):
         return replace(restored, passes=trial.passes)
 
     def is_feasible(self, trial: Trial[Point]) -> bool:
-        return trial.eta <= self._tol(trial.point)
+        return trial.eta <= self.tol * self.problem.error_scale(trial.point)
 
-    def _tol(self, point: Point) -> float:
-        return self.tol * self.problem.error_scale(point)
+    def _omega_tol(self, point: Point) -> float:
+        return self.tol * self.problem.error_scale(point) * self.problem.cost_scale
 
     def _measured(self, point: Point, rho: float) -> Trial[Point]:
         return Trial(point, *self.problem.measure(point, rho))
@@ -199,4 +207,4 @@ class _Search(Generic[Point]):
             return True
         # Entries far below the tolerance must not bar a point that meets it.
         trial.accepted_by = "tolerance"
-        return trial.omega <= self._tol(previous) and self.is_feasible(trial)
+        return trial.omega <= self._omega_tol(previous) and self.is_feasible(trial)

@@ -1,12 +1,12 @@
 """Plain multi-block ADMM, the baseline."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
-
-from .._monitor import Callback, Monitor, Trial, check_settings
+from .._loop import Callback, Verdict, check_settings, run
 from .._result import Outcome, Result
+from .monitor import Monitor, Trial
 from .problem import Point, SplitProblem
 from .schemes import cyclic_minimization
 
@@ -32,17 +32,18 @@ def admm(
     -------
     Result
     """
-    check_settings(rho, tol, rtol, max_iter=max_iter)
-    point = problem.start(x0, y0)
-    start = Trial(point, *problem.measure(point, rho))
-    monitor = Monitor(problem, start, tol, rtol, callback)
-    for _ in range(max_iter):
-        with np.errstate(over="ignore", invalid="ignore"):
-            point = cyclic_minimization(problem, point, rho)
-            trial = Trial(point, *problem.measure(point, rho))
-        if not math.isfinite(trial.eta + trial.omega):
-            return monitor.result(Outcome.DIVERGED, rho)
-        point = problem.update_multipliers(point, rho)
-        if outcome := monitor.record(trial, point, rho):
-            return monitor.result(outcome, rho)
-    return monitor.result(Outcome.ITERATION_LIMIT, rho)
+    check_settings(rho, tol, max_iter=max_iter)
+
+    def measured(point: Point) -> Trial[Point]:
+        return Trial(point, *problem.measure(point, rho))
+
+    def steps() -> Iterator[Verdict]:
+        while True:
+            trial = measured(cyclic_minimization(problem, monitor.last.point, rho))
+            if math.isfinite(trial.eta + trial.omega):
+                yield monitor.advance(trial, rho)
+            else:
+                yield monitor.iteration(rho), Outcome.DIVERGED
+
+    monitor = Monitor(problem, measured(problem.start(x0, y0)), tol, rtol)
+    return run(steps(), max_iter, callback)

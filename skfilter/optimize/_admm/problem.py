@@ -22,9 +22,13 @@ class SplitProblem(ABC, Generic[Point]):
     Attributes
     ----------
     n_blocks : int
+    cost_scale : float, default=1.0
+        Multiplies the tolerance on omega. Lower it where the objective is so small
+        that every feasible point would pass.
     """
 
     n_blocks: int
+    cost_scale = 1.0
 
     @abstractmethod
     def start(self, x0: Any, y0: Any) -> Point:

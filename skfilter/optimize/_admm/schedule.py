@@ -1,8 +1,8 @@
 """How the filter engine moves rho."""
 
-_LEAST_GROWTH = 1.1
-_MOST_GROWTH = 10.0
-_LARGEST_RHO = 1e20
+_LEAST_GROWTH = 1.1  # above 1, so that repeated restorations must raise rho
+_MOST_GROWTH = 10.0  # more would overshoot, and a large rho shortens every step
+_LARGEST_RHO = 1e20  # f is lost in the penalty's rounding by then
 
 
 class PenaltySchedule:

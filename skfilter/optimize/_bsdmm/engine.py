@@ -1,5 +1,6 @@
 """Block-SDMM: the paper's Algorithm 3, of which its Algorithms 1 and 2 are cases."""
 
+import itertools
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
@@ -9,9 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._loop import Step, run
-from .._monitor import Callback, check_settings
-from .._result import Result
+from .._loop import Callback, check_settings, judged, run
+from .._result import Iteration, Result
+from .._scale import generic_point, relative_gap, weakness
 from .term import Term
 
 Prox = Callable[[np.ndarray, float], np.ndarray]
@@ -19,8 +20,9 @@ BlockModel = Callable[[int, list[np.ndarray]], tuple[Prox, float]]
 
 # A step is changed when one residual lags this far behind the other, and only so often.
 _IMBALANCE, _MOST_CHANGES = 5.0, 100
-_STRETCHES = 1e-6, 1e6
-_PATIENCE = 30
+_STRETCHES = 1e-6, 1e6  # of a step; further out, rounding would hide f or the terms
+_PATIENCE = 30  # iterations; fewer would take a gap's usual ripples for a cycle
+_TOL, _ATOL = 1e-6, 1e-9  # the defaults, which `sdmm` may have to tighten
 
 
 def bsdmm(
@@ -33,8 +35,8 @@ def bsdmm(
     beta: float | None = None,
     adaptive: bool = False,
     n_inner: int | Sequence[int] = 1,
-    tol: float = 1e-6,
-    atol: float = 1e-9,
+    tol: float = _TOL,
+    atol: float = _ATOL,
     max_iter: int = 10000,
     callback: Callback | None = None,
 ) -> Result:
@@ -99,7 +101,7 @@ def bsdmm(
     array([0.8, 0. ])
     """
     counts = np.ravel(n_inner).tolist() * (len(x0) if np.ndim(n_inner) == 0 else 1)
-    check_settings(rho, tol, None, max_iter=max_iter, n_inner=min(counts, default=0))
+    check_settings(rho, tol, max_iter=max_iter, n_inner=min(counts, default=0))
     if not len(x0) == len(terms) == len(counts):
         raise ValueError(
             f"terms and n_inner need an entry for each of {len(x0)} blocks."
@@ -113,9 +115,8 @@ def bsdmm(
         for x, own, count in zip(x0, terms, counts, strict=True)
     ]
     log: dict[str, list[float]] = defaultdict(list)
-    result = run(
-        _steps(block, blocks, objective, adaptive, tol, log), tol, max_iter, callback
-    )
+    steps = _steps(block, blocks, objective, adaptive, tol, log)
+    result = run(judged(steps, tol), max_iter, callback)
     details = {name: np.array(column[: result.n_iter]) for name, column in log.items()}
     return replace(result, history=result.history | details)
 
@@ -134,7 +135,8 @@ def sdmm(
 
     This is :func:`bsdmm` on one block, and takes its settings. `prox` must be a true
     proximal operator, and `step` adapts by default. With one term it is linearised
-    ADMM. The result's `x` is an array.
+    ADMM. The result's `x` is an array. A `step` so short that f barely moves x is
+    lengthened, or if it may not adapt, the tolerances are tightened in proportion.
 
     Examples
     --------
@@ -154,6 +156,15 @@ def sdmm(
         "adaptive": adaptive,
         "objective": f,
     } | settings
+    # A step too short for f moves x so little that any point would pass the test.
+    point = generic_point(_checked_start(x0))
+    if 0 < step < math.inf and np.shape(moved := prox(point, step)) == point.shape:
+        share = weakness(relative_gap(point, moved))
+        if adaptive:
+            step /= share
+        else:
+            for name, default in (("tol", _TOL), ("atol", _ATOL)):
+                settings[name] = share * settings.get(name, default)
     result = bsdmm(lambda j, xs: (prox, step), [x0], [terms], **settings)
     return replace(result, x=result.x[0], multipliers=result.multipliers[0])
 
@@ -165,8 +176,8 @@ def _steps(
     adaptive: bool,
     tol: float,
     log: dict[str, list[float]],
-) -> Iterator[Step]:
-    while True:
+) -> Iterator[Iteration]:
+    for number in itertools.count(1):
         etas, omegas = [0.0], []
         for j, block in enumerate(blocks):
             move, residuals = block.update(*model(j, [b.x for b in blocks]))
@@ -183,7 +194,8 @@ def _steps(
         xs, splits = [b.x for b in blocks], [s for b in blocks for s in b.splits]
         value = sum((s.term.value(s.image) for s in splits), 0.0)
         value += objective(xs) if objective else 0.0
-        yield Step(
+        yield Iteration(
+            number,
             xs,
             [[split.weight * split.u for split in b.splits] for b in blocks],
             objective=value,
@@ -206,10 +218,8 @@ class _Block:
         n_inner: int,
         floor: float,
     ) -> None:
-        self.x = np.array(x, float, ndmin=1)
-        if not (self.x.size and np.isfinite(self.x).all()):
-            raise ValueError("x0 must be finite, and not empty.")
-        self.splits = [_Split(term, self.x) for term in terms]
+        self.x = _checked_start(x)
+        self.splits = [_TermSplit(term, self.x) for term in terms]
         self.beta, self.n_inner = beta, n_inner
         self.floor = floor * self.x.size**0.5 + 1e-300
         self.stretch = float(np.clip(1 / rho, *_STRETCHES)) if terms else 1.0
@@ -254,7 +264,7 @@ class _Block:
         self.stretch = max(min(self.stretch, self.longest), _STRETCHES[0])
 
 
-class _Split:
+class _TermSplit:
     """A term's ``z = Lx``, with the scaled multiplier u and ``gap = Lx - z``."""
 
     def __init__(self, term: Term, x: np.ndarray) -> None:
@@ -287,6 +297,13 @@ class _Split:
             primal / (size + floor * self.L.squared_norm**0.5),
             dual / (length * _norm(self.L.adjoint(self.u)) + floor),
         )
+
+
+def _checked_start(x0: ArrayLike) -> np.ndarray:
+    x = np.array(x0, float, ndmin=1)
+    if not (x.size and np.isfinite(x).all()):
+        raise ValueError("x0 must be finite, and not empty.")
+    return x
 
 
 def _norm(array: np.ndarray) -> float:

@@ -14,8 +14,8 @@ KINDS = "auto", "sr1", "differences"
 _MOST_SECANT_ENTRIES = 4e6
 # A secant matrix learns one direction a step, which is too slow for more variables.
 _LEARNS_SOON, _MOST_POOLED = 50, 3000
-_MOST_SECANT_STEPS = 100
-_DIFFERENCE = 1e-6
+_MOST_SECANT_STEPS = 2 * _LEARNS_SOON  # time to learn every direction twice
+_DIFFERENCE = 1e-6  # above sqrt(eps), as the gradients may be differences themselves
 
 
 class Curvature:

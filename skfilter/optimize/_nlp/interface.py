@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult, OptimizeWarning
 
 from ..._numerics import warn
-from .._monitor import check_settings
+from .._loop import check_settings
 from .blocks import run_in_blocks
 from .curvature import KINDS, Curvature
 from .functions import read_bounds, read_constraints, read_objective
@@ -128,7 +128,7 @@ def _solve(
     tol = 1e-6 if tol is None else tol
     constraint_tol = tol if constraint_tol is None else constraint_tol
     maxiter = int(min(maxiter, 1e18)) if isinstance(maxiter, float) else maxiter
-    check_settings(rho, tol, None, maxiter=maxiter)
+    check_settings(rho, tol, maxiter=maxiter)
     if not constraint_tol >= 0:
         raise ValueError(f"constraint_tol must be >= 0, got {constraint_tol!r}.")
     if hessian not in KINDS:

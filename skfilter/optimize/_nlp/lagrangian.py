@@ -1,7 +1,7 @@
 """Algorithms 1, 5 and 7 of the thesis, which differ in two choices.
 
 As there, ``L = mu (f - y'c) + |c|^2 / 2``, so mu is one over the library's rho. The
-constants are those of its Table 5.1.
+constants without a reason of their own are the thesis's (Table 5.1).
 """
 
 from collections.abc import Iterator
@@ -19,13 +19,16 @@ from .program import Program, ProgramPoint, largest
 from .restarts import Restarts
 from .steps import cauchy_feasibility, cauchy_step, projected_cg
 
+# The factors that lower mu and the targets, then the steering and acceptance tests.
 _GAMMA_MU, _GAMMA_STEERING, _GAMMA_TARGETS = 0.1, 0.7, 0.1
 _KAPPA_3, _KAPPA_T = 1e-4, 0.9
 _ETA_S, _ETA_VS = 1e-4, 0.9
 _SHRINK, _GROW, _DELTA_R = 0.5, 5 / 3, 1e-4
-_MU_INFEASIBLE, _LEAST_MU = 1e-8, 1e-20
-_MOST_BACKTRACKS, _MOST_STALLS = 40, 12
-RUN_AWAY = 1e20
+_MU_INFEASIBLE = 1e-8  # f must count for this little before infeasibility is declared
+_LEAST_MU = 1e-20  # f is lost in the violation's rounding by then
+_MOST_BACKTRACKS = 40  # down to 1e-12 of the step
+_MOST_STALLS = 12  # each lowers mu or a target tenfold, which may yet free the step
+RUN_AWAY = 1e20  # far past any real value, yet its square cannot overflow
 _EPS = float(np.finfo(float).eps)
 
 

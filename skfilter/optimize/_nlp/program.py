@@ -18,7 +18,7 @@ from .functions import Box, Function, checked_limits
 # Each function is scaled until no derivative at the start exceeds this. A flat
 # constraint is magnified until one is 1, or the penalty would barely feel it.
 _STEEPEST, _MOST_MAGNIFIED = 100.0, 1e3
-_PROBES = 8
+_PROBES = 8  # random products that size an operator's rows; a scale may be rough
 
 
 class Program:

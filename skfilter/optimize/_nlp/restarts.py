@@ -5,8 +5,8 @@ import numpy as np
 from .._result import Outcome
 from .program import Evaluation, Program
 
-_STRONGER = 1e5
-_NUDGE = 0.1
+_STRONGER = 1e5  # large, as each try costs a whole run
+_NUDGE = 0.1  # of a variable's size: off the saddle, yet in the same region
 # The factor by which a scale must be off, and how often scales are renewed.
 _STALE, _MOST_RESCALINGS = 100.0, 8
 

@@ -13,8 +13,9 @@ from .functions import Box
 from .models import Model, violation_decrease
 from .program import ProgramPoint, largest
 
-_GAMMA, _EPSILON_R = 0.5, 1e-4
-_MOST_HALVINGS = 200
+_GAMMA, _EPSILON_R = 0.5, 1e-4  # as the thesis has them
+_MOST_HALVINGS = 200  # spans 60 powers of ten, so only a NaN exhausts it
+# Limits on one step's work. Stopping early is safe, as the Cauchy step is in hand.
 _MOST_FACES, _MOST_CG = 12, 1000
 _CHEAP = 20_000_000  # operations on factorizations that further faces may take
 

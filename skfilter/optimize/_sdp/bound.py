@@ -21,9 +21,9 @@ from ..._numerics import (
 )
 from .definite import is_positive_definite
 
-_FAILURE_PROBABILITY = 1e-12
-_ESTIMATE_STEPS = 250
-_CERTIFICATE_STEPS = 700
+_FAILURE_PROBABILITY = 1e-12  # cheap, as the steps needed grow with its logarithm
+_ESTIMATE_STEPS = 250  # a poor estimate costs only another factorization
+_CERTIFICATE_STEPS = 700  # `_shift_by_lanczos` then gives away about 0.1%
 _SELDOM_FACTORED = 100_000  # rows; the certificate then serves as the estimate too
 
 

@@ -6,10 +6,10 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from ..._numerics import SparsePlusLowRank
 
-_MOST_OPERATIONS = 1e11
-_MOST_ENTRIES = 5e7
-_SMALL = 1000
-_LOW_DEGREE = 24
+_MOST_OPERATIONS = 1e11  # seconds of LAPACK: a dense matrix of order 6700
+_MOST_ENTRIES = 5e7  # 400 MB, about that matrix's size
+_SMALL = 1000  # rows that a dense factorization handles faster than elimination
+_LOW_DEGREE = 24  # eliminating a row fills in up to the square of its degree
 
 
 def is_positive_definite(

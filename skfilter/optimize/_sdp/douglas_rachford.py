@@ -1,19 +1,15 @@
 """The convex baseline of the paper's section 6.1, on the whole matrix."""
 
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
 from scipy.linalg import eigh
 
-from ..._numerics import (
-    MatrixLike,
-    SparsePlusLowRank,
-    checked_cost,
-    require_memory,
-)
-from .._loop import Step, relative_gap, run
-from .._monitor import Callback, check_settings
-from .._result import Result
+from ..._numerics import MatrixLike, SparsePlusLowRank, checked_cost, require_memory
+from .._loop import Callback, check_settings, judged, run
+from .._result import Iteration, Result
+from .._scale import relative_gap
 from .sets import named_set
 
 
@@ -40,7 +36,8 @@ def douglas_rachford(
     rho : float, optional
         The inverse of the proximal step. By default, C's norm over Z's trace.
     tol : float, default=1e-3
-        Bound on the copies' relative disagreement (eta) and change (omega).
+        Bound on the copies' relative disagreement (eta), and on their change and the
+        dual residual relative to C (omega).
     max_iter : int, default=3000
     callback : callable, optional
         Called with each :class:`Iteration`. Returning True stops the run.
@@ -51,7 +48,7 @@ def douglas_rachford(
         `x` is a factor of the semidefinite copy, scaled to meet the constraint;
         `multipliers` are the constraint's.
     """
-    check_settings(1.0 if rho is None else rho, tol, None, max_iter=max_iter)
+    check_settings(rho, tol, max_iter=max_iter)
     if constraint not in ("diagonal", "trace"):
         raise ValueError(
             f"constraint must be 'diagonal' or 'trace', got {constraint!r}."
@@ -59,39 +56,45 @@ def douglas_rachford(
     cost = checked_cost(cost)
     n = cost.shape[0]
     require_memory(
-        14 * 8.0 * n * n,
+        15 * 8.0 * n * n,  # the copies, their steps, and the eigensolver's work
         f"Douglas-Rachford splitting at order {n}",
         "Use the low-rank solver.",
     )
     C, is_trace = cost.toarray(), constraint == "trace"
-    size = float(np.linalg.norm(C - np.diag(np.diag(C)) * (not is_trace))) or 1.0
-    steps = _steps(C, is_trace, rho or size / (1 if is_trace else n))
-    return run(steps, tol, max_iter, callback)
+    constant = np.trace(C) / n if is_trace else np.diag(C)  # on the feasible set
+    size = float(np.linalg.norm(C - constant * np.eye(n)))
+    steps = _steps(C, is_trace, rho or (size or 1.0) / (1 if is_trace else n), size)
+    return run(judged(steps, tol), max_iter, callback)
 
 
-def _steps(C: np.ndarray, is_trace: bool, rho: float) -> Iterator[Step]:
+def _steps(
+    C: np.ndarray, is_trace: bool, rho: float, size: float
+) -> Iterator[Iteration]:
     n, scaled = len(C), C / rho
     normalize = named_set("unit_norm" if is_trace else "unit_rows").project
     consensus = np.eye(n) / (n if is_trace else 1)
     Z = [consensus.copy() for _ in range(3)]
-    while True:
+    for number in itertools.count(1):
         shift = (1 - np.trace(Z[1])) / n if is_trace else 1 - np.diag(Z[1])
         values, vectors = eigh(Z[2], driver="evd", check_finite=False)
         kept = max(1, int((values > 0).sum()))
         factor = vectors[:, -kept:] * np.sqrt(np.maximum(values[-kept:], 0))
         X = [Z[0] - scaled, Z[1] + shift * np.eye(n), factor @ factor.T]
         # The paper prints the mean of X here; the method needs the reflections'.
-        before = consensus
-        consensus = (2 * (X[0] + X[1] + X[2]) - (Z[0] + Z[1] + Z[2])) / 3
+        before, mean = consensus, (X[0] + X[1] + X[2]) / 3
+        consensus = 2 * mean - (Z[0] + Z[1] + Z[2]) / 3
+        # The three subgradients' mean, which a large rho cannot make small.
+        slope = rho * float(np.linalg.norm(consensus - mean)) / (size or np.inf)
         for copy, proximal in zip(Z, X, strict=True):
             copy += consensus - proximal
         factor = normalize(factor)
-        yield Step(
+        yield Iteration(
+            number,
             factor,
             rho * shift,
             objective=float(np.vdot(factor, C @ factor)),
             lagrangian=float(np.vdot(C, consensus)),
             eta=max(relative_gap(consensus, proximal) for proximal in X),
-            omega=relative_gap(consensus, before),
+            omega=max(relative_gap(consensus, before), slope),
             rho=rho,
         )

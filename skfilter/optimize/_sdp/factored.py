@@ -1,5 +1,6 @@
 """Algorithm 1 with Z eliminated, for objectives that are quadratic in each factor."""
 
+import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -7,18 +8,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._numerics import (
-    checked_factor,
-)
+from ..._numerics import checked_factor, nesterov_share
 from .._filter import Filter, accepting_rule
-from .._loop import Step, relative_gap, run
-from .._monitor import Callback, check_settings
-from .._result import Result
+from .._loop import Callback, check_settings, judged, run
+from .._result import Iteration, Result
+from .._scale import generic_point, relative_gap, weakness
 
-_LARGEST_MOVE = 4.0
-_RHO_RANGE = 1e-6, 1e6
+_RHO_RANGE = 1e-6, 1e6  # wide, yet a step keeps ten of its sixteen digits
+# The growth is gentle, as rho never falls again and a step's length is 1 / (1 + rho).
 _RHO_GROWTH, _MOST_STABLE = 1.5, 1e3
-_ROUNDING = 1e-12
+_ROUNDING = 1e-12  # a relative rise that a long sum's rounding can explain
+_RUNAWAY = 10  # a rise, in sizes of the least objective, that no momentum excuses
 
 
 class FreeStep(NamedTuple):
@@ -70,7 +70,7 @@ def factored_admm(
     problem : FactoredProblem
     x0 : array-like of shape (n, rank)
     rho : float, default=1.0
-        The first penalty. It is steered to 1, or as far above as proves stable.
+        The first penalty. Later steps take 1, or as much more as stability needs.
     tol : float, default=1e-4
         Bound on the relative violation (eta), and on the relative step times
         ``1 + rho``, or the objective's relative fall (omega).
@@ -83,22 +83,25 @@ def factored_admm(
     Result
         `x` is Y, which lies in the set; `multipliers` are those of ``X = Y``.
     """
-    check_settings(rho, tol, None, max_iter=max_iter)
+    check_settings(rho, tol, max_iter=max_iter)
     start = checked_factor(x0, len(np.atleast_1d(x0))).astype(float)
     steps = _steps(problem, start, float(np.clip(rho, *_RHO_RANGE)))
-    return run(steps, tol, max_iter, callback)
+    return run(judged(steps, tol), max_iter, callback)
 
 
-def _steps(problem: FactoredProblem, X: np.ndarray, rho: float) -> Iterator[Step]:
+def _steps(problem: FactoredProblem, X: np.ndarray, rho: float) -> Iterator[Iteration]:
     ahead, U, objective = X, np.zeros_like(X), np.inf
     seen, stable, age = Filter(), 1.0, 0
     best, least = X, np.inf
-    while True:
+    # In a metric far stiffer than f, every step is short.
+    point = generic_point(X)
+    share = weakness(relative_gap(point, problem.step_x(point, U, 1.0).X))
+    for number in itertools.count(1):
         before, last_X = objective, X
         Y = problem.step_y(ahead, U, rho)
         X, force, objective = problem.step_x(Y, -U, rho)
         U = U + force
-        eta, omega = relative_gap(Y, X), (1 + rho) * relative_gap(X, ahead)
+        eta, omega = relative_gap(Y, X), (1 + rho) * relative_gap(X, ahead) / share
         # Small steps can still matter much, where features differ in scale.
         if (gain := before - objective) < np.inf:
             omega = max(omega, gain / (abs(objective) + problem.negligible + 1e-300))
@@ -108,9 +111,10 @@ def _steps(problem: FactoredProblem, X: np.ndarray, rho: float) -> Iterator[Step
             seen.add(eta, omega)
         if objective <= least:
             best, least = Y, objective
-        has_run_away = not objective <= least + 10 * abs(least)
+        has_run_away = not objective <= least + _RUNAWAY * abs(least)
         restores = has_risen and (has_run_away or not accepted)
-        yield Step(
+        yield Iteration(
+            number,
             Y,
             U,
             objective=objective,
@@ -128,5 +132,4 @@ def _steps(problem: FactoredProblem, X: np.ndarray, rho: float) -> Iterator[Step
             # An X that cannot move gives the multiplier which holds it at Y.
             X, U, objective = problem.step_x(best, np.zeros_like(U), _RHO_RANGE[1])
         age = age + 1 if rho == stable and not has_risen else 0
-        rho = min(max(stable, rho / _LARGEST_MOVE), rho * _LARGEST_MOVE)
-        ahead = X + age / (age + 3) * (X - last_X)
+        rho, ahead = stable, X + nesterov_share(age) * (X - last_X)

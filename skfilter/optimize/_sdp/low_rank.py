@@ -1,5 +1,6 @@
 """ADMM on the semidefinite relaxation with a unit diagonal, in factored form."""
 
+import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import replace
@@ -16,21 +17,23 @@ from ..._numerics import (
     checked_cost,
     checked_factor,
     lanes,
+    nesterov_share,
     onto_spheres,
     require_memory,
     ritz_range,
     spread,
 )
-from .._filter import Filter, accepting_rule
-from .._loop import Step, run
-from .._monitor import Callback, check_settings
-from .._result import Result
+from .._loop import Callback, check_settings, judged, run
+from .._result import Iteration, Result
 from . import kernels
 
-_FLOAT32_TOL = 1e-5
+_FLOAT32_TOL = 1e-5  # a hundred times float32's rounding, which omega cannot get under
+# How far rho stays above the estimated limit of stability: steps shorten as it grows.
 _MARGIN = 1.15
-_MARGIN_GROWTH = 1.1
-_LARGEST_MOVE = 4.0
+_MARGIN_GROWTH = 1.1  # small, as the margin never narrows again
+_LANCZOS_STEPS = 12  # a rough estimate will do, as the margin covers the rest
+# Floors, on rows of size 1, that keep omega and rho defined where the gradient is zero.
+_LEAST_GRADIENT, _LEAST_STIFFNESS = 1e-2, 1e-3
 _RHO_RANGE = 1e-8, 1e8  # beyond it float32 steps overflow or vanish
 
 
@@ -51,8 +54,8 @@ def low_rank_admm(
     With no H and enough columns this is the relaxation ``min <C, Z>`` subject to
     ``diag(Z) = 1`` and Z positive semidefinite. ADMM runs on ``<C, XY'>`` with
     ``X = Y``, so both steps are in closed form, at the price of one product with C
-    each. Every Y is feasible. A step that a :class:`Filter` refuses, and that does not
-    lower the objective, is followed by a restoration, ``X = Y``, and a larger rho.
+    each. Every Y is feasible. A step that raises the objective is followed by a
+    restoration, ``X = Y``, and a larger rho.
 
     Parameters
     ----------
@@ -66,8 +69,8 @@ def low_rank_admm(
     nonnegative : bool, default=False
         Whether Y must also be nonnegative.
     rho : float, optional
-        The first penalty, in units of each row's sum of magnitudes. It is steered to
-        just above the least stable value, where it starts by default.
+        The first penalty, in units of each row's sum of magnitudes. Later steps, and
+        by default the first, take one just above the least stable value.
     tol : float, default=1e-4
         Bound on omega, the projected gradient at Y relative to the whole gradient. The
         distance eta from X to Y is only recorded. From 1e-5 up, the work is in
@@ -93,7 +96,7 @@ def low_rank_admm(
     >>> round(float(Y[0] @ Y[1]), 2)
     -0.5
     """
-    check_settings(1.0 if rho is None else rho, tol, None, max_iter=max_iter)
+    check_settings(rho, tol, max_iter=max_iter)
     cost = checked_cost(cost)
     x0 = checked_factor(x0, cost.shape[0])
     if linear is not None:
@@ -101,42 +104,34 @@ def low_rank_admm(
         if linear.shape != x0.shape:
             raise ValueError(f"linear must have shape {x0.shape}, got {linear.shape}.")
     dtype = np.float32 if tol >= _FLOAT32_TOL else np.float64
-    split = _Split(
+    split = _Factors(
         Hollow(cost), linear, onto_spheres(x0, nonnegative), nonnegative, dtype
     )
     steps = _steps(split, rho, cost.sparse.diagonal())
-    result = run(steps, tol, max_iter, callback, is_feasible=True)
+    result = run(judged(steps, tol, is_feasible=True), max_iter, callback)
     return replace(result, x=np.ascontiguousarray(result.x))
 
 
-def _steps(split: "_Split", first_rho: float | None, diagonal: Any) -> Iterator[Step]:
+def _steps(
+    split: "_Factors", first_rho: float | None, diagonal: Any
+) -> Iterator[Iteration]:
     """Yield the iterations; doc/sdp_engines.md derives the two rules."""
-    seen, margin, age, objective = Filter(), _MARGIN, 0, split.objective()
-    rho = first_rho and float(np.clip(first_rho, *_RHO_RANGE))
-    is_first = True
-    while True:
-        momentum = age / (age + 3)
+    margin, age, objective = _MARGIN, 0, split.objective()
+    for number in itertools.count(1):
+        momentum = nesterov_share(age)
         shift = momentum - 0.5 + math.hypot(0.5, momentum)
-        stable = (
-            margin * split.stiffness() / (shift + 0.5 + math.sqrt(1.25 + 2 * shift))
-        )
-        if rho is None or not is_first:
-            last = rho or stable
-            rho = min(max(stable, last / _LARGEST_MOVE), last * _LARGEST_MOVE)
+        rho = margin * split.stiffness() / (shift + 0.5 + math.sqrt(1.25 + 2 * shift))
+        if is_given := number == 1 and first_rho is not None:
+            rho = float(np.clip(first_rho or rho, *_RHO_RANGE))
         eta, omega, penalty = split.iterate(rho, shift)
         before, objective = objective, split.objective()
-        accepted = seen.accepts(eta, omega)
-        rule = accepting_rule(accepted, objective <= before + split.rounding)
-        restores = rule == "restoration"
-        if accepted:
-            seen.add(eta, omega)
-        if restores and rho >= stable:
-            margin *= _MARGIN_GROWTH
-        # Momentum builds only once rho is where the rule wants it.
-        age, is_first = age + 1 if rho == stable and not restores else 0, False
-        if not age:
+        restores = not objective <= before + split.rounding
+        age += 1
+        if restores or is_given:  # a rho that was given may have thrown X far off
+            margin, age = margin * (1 if is_given else _MARGIN_GROWTH), 0
             split.restore()
-        yield Step(
+        yield Iteration(
+            number,
             split.Y[:, : split.rank],
             diagonal - split.sizes * split.normals,
             objective=objective,
@@ -145,12 +140,11 @@ def _steps(split: "_Split", first_rho: float | None, diagonal: Any) -> Iterator[
             omega=omega,
             rho=rho,
             restoration=restores,
-            filter_entry=accepted and eta > 0,
-            accepted_by=rule,
+            accepted_by="restoration" if restores else "objective",
         )
 
 
-class _Split:
+class _Factors:
     """X, Y and the multiplier, with each row of the cost divided by its size.
 
     `normals` are the gradient's inward components, and `slack` the rest of it. Adding
@@ -167,7 +161,7 @@ class _Split:
         dtype: Any,
     ) -> None:
         n, self.rank = start.shape
-        width = 64 // np.dtype(dtype).itemsize
+        width = 64 // np.dtype(dtype).itemsize  # rows fill whole cache lines
         width *= math.ceil(self.rank / width)
         require_memory(
             6 * n * width * np.dtype(dtype).itemsize,
@@ -191,7 +185,10 @@ class _Split:
             self.linear[:, : self.rank] = linear / sizes[:, None]
         roots = sizes**-0.5
         self.top = ritz_range(
-            lambda v: roots * (cost @ (roots * v)), n, 12, np.random.default_rng(0)
+            lambda v: roots * (cost @ (roots * v)),
+            n,
+            _LANCZOS_STEPS,
+            np.random.default_rng(0),
         )[1]
         self.X, self.Y, self.slack = (
             lanes.aligned_empty(n, width, dtype) for _ in range(3)
@@ -208,7 +205,7 @@ class _Split:
         self._on_rows(kernels.step_y, self.X, *settings)
         violation, error = self._step_x(rho, shift)
         gradient = float(self.shares @ self.normals**2) + error
-        omega = math.sqrt(error / max(gradient, 1e-4))
+        omega = math.sqrt(error / max(gradient, _LEAST_GRADIENT**2))
         return math.sqrt(violation), omega, rho / 2 * violation * self.sizes.sum()
 
     def restore(self) -> None:
@@ -224,7 +221,7 @@ class _Split:
 
     def stiffness(self) -> float:
         """Bound the greatest eigenvalue of the scaled ``C + Diag(normals)``."""
-        return max(self.top + max(float(self.normals.max()), 0.0), 1e-3)
+        return max(self.top + max(float(self.normals.max()), 0.0), _LEAST_STIFFNESS)
 
     def _step_x(self, rho: float, shift: float) -> tuple[float, float]:
         settings = self.shares, rho, shift, self.nonnegative

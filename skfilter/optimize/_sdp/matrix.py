@@ -1,21 +1,17 @@
 """Linearised ADMM on the matrix form: the paper's Algorithm 1."""
 
+import itertools
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._numerics import (
-    MatrixLike,
-    SparsePlusLowRank,
-    checked_cost,
-    checked_factor,
-)
-from .._loop import Step, growing, relative_gap, run
-from .._monitor import Callback, check_settings
-from .._result import Result
-from .pattern import Loss, Pattern
+from ..._numerics import MatrixLike, SparsePlusLowRank, checked_cost, checked_factor
+from .._loop import Callback, check_settings, judged, run
+from .._result import Iteration, Result
+from .._scale import relative_gap
+from .pattern import GrowingPenalty, Loss, Pattern
 from .sets import FactorSet, named_set
 
 
@@ -55,11 +51,12 @@ def matrix_admm(
         "free", "signs", "unit_rows", "unit_norm", "nonnegative" or
         "nonnegative_unit_norm".
     rho, growth, rho_max : float
-        The first penalty, its factor of growth an iteration, and its ceiling. A
-        growing penalty freezes the iterates in the end; slower growth lets them get
-        nearer to a minimum first.
+        The first penalty, its factor of growth an iteration, and its ceiling. All
+        are in the cost's units. A large penalty freezes the iterates, so it does not
+        grow while they meet the constraints to `tol` but are not yet stationary.
     tol : float, default=1e-3
-        Bound on the relative violations (eta) and changes (omega).
+        Bound on the relative violations (eta), and on the relative changes and
+        projected gradient (omega).
     max_iter : int, default=3000
     max_inner : int, default=20
         Limit on the projected gradient steps of one Y step.
@@ -87,16 +84,16 @@ def matrix_admm(
     >>> round(result.objective, 3)
     -3.0
     """
-    check_settings(rho, tol, None, max_iter=max_iter, max_inner=max_inner)
+    check_settings(rho, tol, max_iter=max_iter, max_inner=max_inner)
     if constraint not in ("diagonal", "trace", None):
         raise ValueError(
             f"constraint must be 'diagonal', 'trace' or None, got {constraint!r}."
         )
     pattern, allowed = Pattern(checked_cost(cost), loss), named_set(factor_set)
     start = allowed.project(checked_factor(x0, pattern.n).astype(float))
-    penalties = growing(rho, growth, rho_max)
-    steps = _steps(pattern, start, constraint, allowed, penalties, max_inner)
-    return run(steps, tol, max_iter, callback)
+    penalty = GrowingPenalty(rho, growth, rho_max, tol)
+    steps = _steps(pattern, start, constraint, allowed, penalty, max_inner)
+    return run(judged(steps, tol), max_iter, callback)
 
 
 def _steps(
@@ -104,14 +101,14 @@ def _steps(
     Y: np.ndarray,
     constraint: str | None,
     allowed: FactorSet,
-    penalties: Iterator[float],
+    penalty: GrowingPenalty,
     max_inner: int,
-) -> Iterator[Step]:
+) -> Iterator[Iteration]:
     X, Z, low_rank = Y, pattern.product(Y, Y), pattern.cost.low_rank_product
     S, U = np.zeros_like(Z), np.zeros_like(Y)
     G = pattern.evaluate(Z)[1]
-    for rho in penalties:
-        before = Z, X, Y
+    for number in itertools.count(1):
+        rho, before = penalty.rho, (Z, X, Y)
         anchor = X + (U - low_rank(X)) / rho
         Y = _fit_rows(pattern, X, Z + S / rho, anchor, Y, allowed, max_inner)  # (17)
 
@@ -128,13 +125,17 @@ def _steps(
         value, G = pattern.evaluate(Z)
         value += np.vdot(X, low_rank(Y))
         value += (S + rho / 2 * B) @ B + np.vdot(U + rho / 2 * (X - Y), X - Y)
-        yield Step(
+        eta = max(relative_gap(Z, product), relative_gap(X, Y))
+        error = pattern.first_order_error(Y, allowed, constraint)
+        penalty.update(eta, error)
+        yield Iteration(
+            number,
             Y,
             nu,
             objective=pattern.objective(Y),
             lagrangian=float(value),
-            eta=max(relative_gap(Z, product), relative_gap(X, Y)),
-            omega=max(map(relative_gap, (Z, X, Y), before)),
+            eta=eta,
+            omega=max(error, *map(relative_gap, (Z, X, Y), before)),
             rho=rho,
         )
 
@@ -170,6 +171,7 @@ def _fit_rows(
     curvature = 1 + np.bincount(pattern.columns, lengths[pattern.rows])[:, None]
     if not allowed.is_row_wise:
         curvature = curvature.max()
+    # The best constant share for a known condition number, so no rule is needed.
     momentum = allowed.is_convex * (1 - 2 / (np.sqrt(curvature) + 1))
     is_exact = X.shape[1] == 1 and allowed.is_row_wise
     ahead = Y

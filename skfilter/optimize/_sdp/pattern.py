@@ -1,14 +1,21 @@
-"""The entries of Z that an objective depends on."""
+"""What Algorithms 1 and 2 share: the entries of Z that matter, and the penalty."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
 from ..._numerics import SparsePlusLowRank
+from .._scale import generic_point
 from .kernels import sampled_product
+from .sets import FactorSet
 
 Loss = Callable[[np.ndarray, np.ndarray, np.ndarray], tuple[float, np.ndarray]]
+
+# A relative step short enough to see a set as flat. Rounding then errs by eps over it.
+_PROBE = 1e-4
+_ROUNDING = 4 * np.finfo(float).eps / _PROBE
 
 
 class Pattern:
@@ -53,3 +60,57 @@ class Pattern:
         """Return ``f(YY')``."""
         low_rank = float(np.vdot(Y, self.cost.low_rank_product(Y)))
         return self.evaluate(self.product(Y, Y))[0] + low_rank
+
+    def value_and_gradient(self, Y: np.ndarray) -> tuple[float, np.ndarray]:
+        """Return ``f(YY')`` and its gradient in Y."""
+        value, entries = self.evaluate(self.product(Y, Y))
+        G, low_rank = self.matrix(entries), self.cost.low_rank_product(Y)
+        return value + float(np.vdot(Y, low_rank)), G @ Y + G.T @ Y + 2 * low_rank
+
+    def first_order_error(
+        self, Y: np.ndarray, allowed: FactorSet, constraint: str | None = None
+    ) -> float:
+        """Return the projected gradient at Y, relative to that at a generic point.
+
+        It depends neither on rho, nor on the cost's unit or a constant added to it.
+        """
+        if allowed.is_discrete or (constraint == "diagonal" and Y.shape[1] == 1):
+            return 0.0  # the feasible points are isolated, so each is stationary
+
+        def slope(V: np.ndarray) -> float:
+            gradient = self.value_and_gradient(V)[1]
+            if not (size := float(np.linalg.norm(gradient))):
+                return 0.0
+            if constraint is not None:  # remove the part that a multiplier balances
+                axis = 1 if constraint == "diagonal" else None
+                lengths = np.maximum(np.sum(V * V, axis, keepdims=True), 1e-300)
+                gradient -= V * np.sum(gradient * V, axis, keepdims=True) / lengths
+            length = _PROBE * float(np.linalg.norm(V)) / size
+            step = np.linalg.norm(allowed.project(V - length * gradient) - V)
+            return max(float(step / length - _ROUNDING * size), 0.0)
+
+        with np.errstate(all="ignore"):  # a loss may be undefined at the other point
+            unit = slope(allowed.project(generic_point(Y)))
+        return slope(Y) / (unit if 0 < unit < np.inf else 1.0)
+
+
+@dataclass
+class GrowingPenalty:
+    """The penalty of the paper's section 6, which waits while Y is not stationary."""
+
+    rho: float
+    growth: float
+    rho_max: float
+    tol: float
+
+    def __post_init__(self) -> None:
+        if not (1 <= self.growth < np.inf and self.rho_max > 0):
+            raise ValueError(
+                "growth must be at least 1 and rho_max positive, got "
+                f"{self.growth} and {self.rho_max}."
+            )
+
+    def update(self, eta: float, first_order_error: float) -> None:
+        """Grow, unless that would freeze a point that is feasible but not optimal."""
+        if not eta <= self.tol < first_order_error:
+            self.rho = max(self.rho, min(self.growth * self.rho, self.rho_max))

@@ -12,7 +12,7 @@ from ..._numerics import (
     generator,
 )
 
-_MOST_WORK = 2e9
+_MOST_WORK = 2e9  # multiplications, beyond which rounding would outlast the solver
 
 
 def round_hyperplanes(
@@ -45,6 +45,7 @@ def round_hyperplanes(
     cost, rng = checked_cost(cost), generator(random_state)
     factor = checked_factor(factor, cost.shape[0])
     spreads, axes = np.linalg.eigh(factor.T @ factor)
+    # An axis under a hundredth of the first one's length would seldom turn a sign.
     rank = max(1, int((spreads > 1e-4 * spreads[-1]).sum()))
     best, least = np.ones(len(factor)), np.inf
     spans = np.arange(1, rank + 1)

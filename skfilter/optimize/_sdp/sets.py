@@ -15,6 +15,7 @@ class FactorSet:
     project: Callable[[np.ndarray], np.ndarray]
     is_convex: bool = False
     is_row_wise: bool = True
+    is_discrete: bool = False
 
 
 def _unit_norm(X: np.ndarray, nonnegative: bool = False) -> np.ndarray:
@@ -24,7 +25,7 @@ def _unit_norm(X: np.ndarray, nonnegative: bool = False) -> np.ndarray:
 _SETS = {
     "free": FactorSet(lambda X: X, is_convex=True),
     "nonnegative": FactorSet(lambda X: np.maximum(X, 0), is_convex=True),
-    "signs": FactorSet(lambda X: np.where(X < 0, -1.0, 1.0)),
+    "signs": FactorSet(lambda X: np.where(X < 0, -1.0, 1.0), is_discrete=True),
     "unit_rows": FactorSet(onto_spheres),
     "unit_norm": FactorSet(_unit_norm, is_row_wise=False),
     "nonnegative_unit_norm": FactorSet(

@@ -1,5 +1,6 @@
 """ADMM on the vector form: the paper's Algorithm 2."""
 
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
@@ -7,16 +8,11 @@ from numpy.typing import ArrayLike
 from scipy.optimize import minimize
 from scipy.sparse.linalg import LinearOperator, minres
 
-from ..._numerics import (
-    MatrixLike,
-    SparsePlusLowRank,
-    checked_cost,
-    checked_factor,
-)
-from .._loop import Step, growing, relative_gap, run
-from .._monitor import Callback, check_settings
-from .._result import Result
-from .pattern import Loss, Pattern
+from ..._numerics import MatrixLike, SparsePlusLowRank, checked_cost, checked_factor
+from .._loop import Callback, check_settings, judged, run
+from .._result import Iteration, Result
+from .._scale import relative_gap
+from .pattern import GrowingPenalty, Loss, Pattern
 from .sets import FactorSet, named_set
 
 
@@ -54,35 +50,38 @@ def vector_admm(
     >>> vector_admm(path, [1.0, -0.1, -1.0]).x.ravel()
     array([ 1., -1.,  1.])
     """
-    check_settings(rho, tol, None, max_iter=max_iter)
+    check_settings(rho, tol, max_iter=max_iter)
     pattern, allowed = Pattern(checked_cost(cost), loss), named_set(factor_set)
     start = checked_factor(x0, pattern.n).astype(float)
-    steps = _steps(pattern, start, allowed, growing(rho, growth, rho_max), tol / 1000)
-    return run(steps, tol, max_iter, callback)
+    steps = _steps(pattern, start, allowed, GrowingPenalty(rho, growth, rho_max, tol))
+    return run(judged(steps, tol), max_iter, callback)
 
 
 def _steps(
     pattern: Pattern,
     X: np.ndarray,
     allowed: FactorSet,
-    penalties: Iterator[float],
-    inner_tol: float,
-) -> Iterator[Step]:
+    penalty: GrowingPenalty,
+) -> Iterator[Iteration]:
     solve = _solve_linear if pattern.loss is None else _solve_smooth
     Y, U = X, np.zeros_like(X)
-    for rho in penalties:
-        before = X, Y
+    inner_tol = max(penalty.tol / 1000, 1e-14)  # too small to show in the outer test
+    for number in itertools.count(1):
+        rho, before = penalty.rho, (X, Y)
         Y = allowed.project(X + U / rho)  # (24)
-        X = solve(pattern, Y - U / rho, X, rho, max(inner_tol, 1e-14))  # (25)
+        X = solve(pattern, Y - U / rho, X, rho, inner_tol)  # (25)
         U = U + rho * (X - Y)  # (26)
-        penalty = float(np.vdot(U + rho / 2 * (X - Y), X - Y))
-        yield Step(
+        coupling = float(np.vdot(U + rho / 2 * (X - Y), X - Y))
+        eta, error = relative_gap(X, Y), pattern.first_order_error(Y, allowed)
+        penalty.update(eta, error)
+        yield Iteration(
+            number,
             Y,
             U,
             objective=pattern.objective(Y),
-            lagrangian=pattern.objective(X) + penalty,
-            eta=relative_gap(X, Y),
-            omega=max(map(relative_gap, (X, Y), before)),
+            lagrangian=pattern.objective(X) + coupling,
+            eta=eta,
+            omega=max(error, *map(relative_gap, (X, Y), before)),
             rho=rho,
         )
 
@@ -103,10 +102,9 @@ def _solve_smooth(
 ) -> np.ndarray:
     def proximal(flat: np.ndarray) -> tuple[float, np.ndarray]:
         V = flat.reshape(X.shape)
-        value, entries = pattern.evaluate(pattern.product(V, V))
-        G, low_rank = pattern.matrix(entries), pattern.cost.low_rank_product(V)
-        value = (value + np.vdot(V, low_rank)) / rho + np.square(V - anchor).sum() / 2
-        return value, ((G @ V + G.T @ V + 2 * low_rank) / rho + V - anchor).ravel()
+        value, gradient = pattern.value_and_gradient(V)
+        value = value / rho + np.square(V - anchor).sum() / 2
+        return value, (gradient / rho + V - anchor).ravel()
 
     options = {"gtol": tol * abs(anchor).max(), "ftol": 0, "maxiter": 200}
     found = minimize(proximal, X.ravel(), jac=True, method="L-BFGS-B", options=options)
