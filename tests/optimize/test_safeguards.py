@@ -1,9 +1,20 @@
-"""Each safeguard of the two factored engines, on a case that needs it."""
+"""The engines' safeguards, each on a case that needs it."""
 
 import numpy as np
 import pytest
 
-from skfilter.optimize import FactoredProblem, FreeStep, factored_admm, low_rank_admm
+from skfilter.optimize import (
+    BlockProblem,
+    FactoredProblem,
+    FreeStep,
+    NonNegative,
+    factored_admm,
+    filter_admm,
+    low_rank_admm,
+    sdmm,
+)
+from skfilter.optimize._admm.schedule import PenaltySchedule
+from skfilter.optimize._bsdmm.engine import _Block
 
 
 def gaussian(*shape):
@@ -81,3 +92,44 @@ def test_factored_raises_rho_only_if_momentum_is_not_to_blame():
 def test_factored_goes_on_while_short_steps_still_lower_the_objective():
     problem = Scripted([8, 4, 2, 2], [9, 0, 0, 0])
     assert factored_admm(problem, [10.0], tol=0.75).n_iter == 4
+
+
+class Frozen(BlockProblem):
+    def minimize_block(self, point, block, rho):
+        return point
+
+
+def test_filter_admm_gives_up_on_passes_that_change_nothing():
+    problem = Frozen(np.sum, lambda x: x @ x - 2, [[0], [1]])
+    history = filter_admm(problem, [0.5, -2.0], max_iter=1).history
+    assert history["restoration"][0] and history["passes"][0] == 2
+
+
+def test_the_filter_does_not_bar_a_point_that_meets_the_tolerance():
+    problem = Frozen(np.sum, lambda x: x @ x - 2, [[0], [1]])
+    result = filter_admm(problem, [-1, -1.0001], [-0.5], tol=0.01)
+    assert result.success and result.history["accepted_by"].tolist() == ["tolerance"]
+
+
+def test_rho_waits_to_fall_after_a_restoration():
+    penalty = PenaltySchedule(1.0, max_decreases=5)
+    penalty.increase(eta=1.0, lagrangian_decrease=0.0)
+    penalty.offer(1.0)
+    assert penalty.rho == 10
+    penalty.offer(1.0)
+    assert penalty.rho == 1
+
+
+def test_sdmm_recovers_from_a_huge_rho_by_balancing_its_residuals():
+    def prox(v, step):
+        return (v + step * np.array([3.0, -2.0])) / (1 + step)
+
+    result = sdmm(prox, [1.0, 1.0], NonNegative(), rho=1e4, max_iter=400)
+    np.testing.assert_allclose(result.x, [3, 0], atol=1e-4)
+
+
+def test_a_block_whose_gap_has_stalled_gets_a_stronger_penalty():
+    block = _Block([1.0], [NonNegative()], rho=1.0, beta=1.0, n_inner=1, floor=0.0)
+    for _ in range(40):
+        block.balance(primal=0.1, dual=0.1, tol=1e-6)
+    assert block.stretch == 0.5
