@@ -80,6 +80,7 @@ class BaseFactorization(TransformerMixin, Estimator):
         Parameters
         ----------
         X : {array-like, sparse matrix} of shape (n_samples, n_features)
+            Or a Dask array or DataFrame.
         y : ignored
         entry_weight : {array-like, sparse matrix}, optional
             As in `fit`; the mean is then weighted.

@@ -50,8 +50,8 @@ class SDPMaxCut(ClusterMixin, RelaxationEstimator):
     rho : float, optional
         The first penalty, free of the weights' unit. Each solver has its own default.
     tol : float, optional
-        Bound on the solver's relative errors. By default 1e-3; for "low_rank", 5e-5,
-        rising in step with the edges beyond a quarter of a million.
+        Bound on the solver's relative errors. By default 1e-3; for "matrix", 1e-2; for
+        "low_rank", 5e-5, rising in step with the edges beyond a quarter of a million.
     max_iter : int, default=3000
     random_state : int or RandomState, optional
     verbose : int, default=0

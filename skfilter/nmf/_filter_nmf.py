@@ -33,7 +33,8 @@ class FilterNMF(ClassNamePrefixFeaturesOutMixin, BaseFactorization):
     n_components : int, "auto" or None, default="auto"
         The rank. "auto" takes that of a custom H, and else, like None, `n_features`.
     rho : float, default=1.0
-        The first weight of the penalty on ``Z - W @ H``. The filter corrects it.
+        The first weight of the penalty on ``Z - W @ H``. The default solver moves it
+        to 1, where the multiplier cancels and a step is extrapolated least squares.
     solver : {"filter", "admm"}, default="filter"
         "admm" is the plain baseline: fixed `rho`, no acceleration and no safeguard.
     scheme : {"cyclic_minimization", "cyclic_gradient", "greedy_gradient"}
