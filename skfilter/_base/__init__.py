@@ -1,6 +1,7 @@
 """What the estimators share."""
 
-from .callbacks import Estimator, unreported
+from .callbacks import unreported
+from .estimator import Estimator
 from .gathering import is_dask, is_dask_frame
 from .held_out import (
     N_FOLDS,
@@ -14,7 +15,7 @@ from .parameters import COUNT, ENGINE, NONNEGATIVE, POSITIVE
 from .progress import in_units, progress_bar, record_run, warn_unconverged
 from .sklearn_private import Interval, StrOptions, output_config
 from .stored import publish
-from .transformer import ComponentTransformer, read_entries
+from .transformer import ComponentTransformer, Transformer, read_entries
 from .validation import (
     FLOATS,
     canonical,

@@ -3,12 +3,7 @@
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
-from typing import Any, ClassVar
-
-from sklearn.base import BaseEstimator
-
-from .gathering import TakesDask
-from .stored import migrated, stamped
+from typing import Any
 
 try:
     from sklearn.callback import CallbackSupportMixin
@@ -22,21 +17,6 @@ Snapshot = Callable[[], dict[str, Any]]
 Listener = Callable[[Snapshot | None], bool]
 
 _current = threading.local()
-
-
-class Estimator(CallbackSupportMixin, BaseEstimator, metaclass=TakesDask):
-    """The base of every estimator."""
-
-    _reads_chunks: ClassVar[bool] = False  # if not, a Dask X is gathered
-    # With routing on, Pipeline.score passes sample_weight=None, and fails unless the
-    # last step has heard of it. Real weights are still refused.
-    __metadata_request__score: ClassVar[dict[str, Any]] = {"sample_weight": None}
-
-    def __getstate__(self) -> dict[str, Any]:
-        return stamped(super().__getstate__())
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(migrated(type(self), state))
 
 
 def listener() -> Listener:

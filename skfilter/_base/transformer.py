@@ -1,4 +1,4 @@
-"""What the estimators with `components_` share."""
+"""What the transformers share."""
 
 from typing import Any
 
@@ -6,13 +6,20 @@ import numpy as np
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 
 from .._numerics import Entries, MatrixLike
-from .callbacks import Estimator
+from .estimator import Estimator
 from .validation import check_entry_weight, combine_components
 
 
-class ComponentTransformer(
-    ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator
-):
+class Transformer(TransformerMixin, Estimator):
+    """Keeps float32 as float32."""
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
+
+
+class ComponentTransformer(ClassNamePrefixFeaturesOutMixin, Transformer):
     """Turns each row into a weight for each of `components_`."""
 
     def inverse_transform(self, X: MatrixLike) -> np.ndarray:

@@ -7,7 +7,6 @@ from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import TransformerMixin
 from sklearn.utils import check_random_state
 from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted
@@ -15,8 +14,8 @@ from sklearn.utils.validation import check_is_fitted
 from .._base import (
     COUNT,
     ENGINE,
-    Estimator,
     StrOptions,
+    Transformer,
     check_entry_weight,
     held_out_norms,
     is_dask,
@@ -50,9 +49,10 @@ _SAMPLE_ITERATIONS = 10
 _GRAM_ENTRIES = 2**22
 
 
-class BaseFactorization(TransformerMixin, Estimator):
+class BaseFactorization(Transformer):
     """Runs the engine, records its outcome, and scores on held-out entries."""
 
+    _input_tags = "allow_nan", "sparse"
     _parameter_constraints: ClassVar[dict[str, Any]] = ENGINE | {
         "solver": [StrOptions({"filter", "admm"})],
         "scheme": [StrOptions(set(SCHEMES))],
@@ -118,12 +118,6 @@ class BaseFactorization(TransformerMixin, Estimator):
         from .chunked import fitting  # Dask is optional
 
         return fitting
-
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = tags.input_tags.sparse = True
-        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
-        return tags
 
     def _basis(self) -> np.ndarray:
         """Return the components in the units of what `_read` returns."""

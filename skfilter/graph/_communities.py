@@ -94,6 +94,7 @@ class SDPCommunityDetection(ClusterMixin, RelaxationEstimator):
     1.0
     """
 
+    _input_tags = "pairwise", "positive_only", "sparse"
     _parameter_constraints: ClassVar[dict[str, Any]] = ENGINE_CONSTRAINTS | {
         "n_clusters": [COUNT],
         "model": [StrOptions({"degree_corrected", "block"})],
@@ -200,12 +201,6 @@ class SDPCommunityDetection(ClusterMixin, RelaxationEstimator):
             degrees = self._degrees * (folds == fold)
             total += _block_model.excess(hidden, placed, self.labels_, degrees)
         return float(total / (links.sum() or 1))
-
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        inputs = tags.input_tags
-        inputs.pairwise = inputs.sparse = inputs.positive_only = True
-        return tags
 
     def _links(self, X: Any) -> sparse.csr_array:
         links = read_links(self, X)

@@ -6,7 +6,7 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_random_state
 
-from .._base import COUNT, ENGINE, POSITIVE, Estimator, progress_bar, record_run
+from .._base import COUNT, ENGINE, POSITIVE, Estimator, record_run
 from .._numerics import generator, warn
 from ..optimize import History, Result
 from ._partition import Partitioner
@@ -22,9 +22,6 @@ class RelaxationEstimator(Estimator):
 
     def _generator(self) -> np.random.Generator:
         return generator(check_random_state(self.random_state))
-
-    def _progress(self) -> Any:
-        return progress_bar(type(self).__name__, self.max_iter, self.verbose)
 
     def _settings(self, show: Any) -> dict[str, Any]:
         limits = {"tol": self.tol, "max_iter": self.max_iter}

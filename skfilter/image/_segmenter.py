@@ -86,6 +86,7 @@ class ImageSegmenter(RelaxationEstimator):
     ((40, 60), 400)
     """
 
+    _input_tags = ("three_d_array",)
     _parameter_constraints: ClassVar[dict[str, Any]] = ENGINE_CONSTRAINTS | {
         "n_segments": [COUNT],
         "cost": [StrOptions({"community", "max_cut"})],
@@ -221,11 +222,6 @@ class ImageSegmenter(RelaxationEstimator):
         sums = GroupSums.of(rows - rows.mean(axis=0), labels.ravel(), labels.max() + 1)
         explained = (np.square(sums.totals) / np.maximum(sums.counts, 1)).sum()
         return float(explained / (sums.squares.sum() or 1))
-
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.three_d_array = True
-        return tags
 
     def _colours(self, X: Any) -> np.ndarray:
         check_is_fitted(self)

@@ -5,15 +5,14 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import ClassNamePrefixFeaturesOutMixin
 
 from .._base import (
     COUNT,
     NONNEGATIVE,
+    ComponentTransformer,
     Interval,
     StrOptions,
     check_factor,
-    combine_components,
     fit_method,
     is_dask,
 )
@@ -21,7 +20,7 @@ from .._factorization import STARTS, BaseFactorization, Data, Penalty, fold_in
 from .._numerics import MatrixLike, RandomStateLike, borrowed_threads
 
 
-class FilterNMF(ClassNamePrefixFeaturesOutMixin, BaseFactorization):
+class FilterNMF(BaseFactorization, ComponentTransformer):
     """Nonnegative matrix factorization ``X ~ W @ H`` by filter ADMM.
 
     It minimises the objective of :class:`sklearn.decomposition.NMF` under the
@@ -199,14 +198,6 @@ class FilterNMF(ClassNamePrefixFeaturesOutMixin, BaseFactorization):
         X, data = self._read(X, entry_weight, reset=False)
         W = fold_in(data, self.components_, self._row_penalty()).W
         return np.ascontiguousarray(W, X.dtype)
-
-    def inverse_transform(self, X: MatrixLike) -> np.ndarray:
-        """Return ``X @ components_``, for X of shape (n_samples, n_components)."""
-        return combine_components(self, X)
-
-    @property
-    def _n_features_out(self) -> int:
-        return len(self.components_)
 
     @fit_method
     @borrowed_threads()

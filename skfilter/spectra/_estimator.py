@@ -17,7 +17,6 @@ from .._base import (
     StrOptions,
     fit_method,
     output_config,
-    progress_bar,
     record_run,
     validate_gappy,
 )
@@ -121,6 +120,7 @@ class GaussianSpectraNMF(ComponentTransformer):
     """
 
     _labels: np.ndarray | None
+    _input_tags = ("allow_nan",)
     _parameter_constraints: ClassVar[dict[str, Any]] = ENGINE | {
         "n_components": [COUNT, StrOptions({"auto"})],
         "wavenumbers": ["array-like", None],
@@ -209,7 +209,7 @@ class GaussianSpectraNMF(ComponentTransformer):
         axis = frame.place(self.wavenumbers_[self._order])
         model = Model(axis, self.shape, self._degree, self.baseline == "exponential")
         limits = Limits.on(points, means, sigmas)
-        with progress_bar(type(self).__name__, self.max_iter, self.verbose) as show:
+        with self._progress() as show:
             search = Search(spectra, model, limits, self.rho, self.max_iter, show)
             is_even = centres is None and self.init == "even"
             start, self.error_path_ = choose_start(
@@ -279,12 +279,6 @@ class GaussianSpectraNMF(ComponentTransformer):
             total += np.sum(errors[:, hidden] ** 2)
         error = np.sqrt(total / spectra.total_weight) * spectra.unit
         return -float(error * error)
-
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = True
-        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
-        return tags
 
     def _read(self, X: Any, entry_weight: Any, *, reset: bool) -> tuple[Any, Spectra]:
         """Return X, and its spectra in the order of the rising axis."""

@@ -11,7 +11,6 @@ from .._base import (
     ComponentTransformer,
     held_out_score,
     in_units,
-    progress_bar,
     record_run,
 )
 from .._numerics import Entries, RowQuadratics, require_memory
@@ -21,16 +20,11 @@ from ..optimize import FactoredProblem, Result, factored_admm
 class OneFactorEstimator(ComponentTransformer):
     """Runs the engine, records its outcome, and scores on held-out entries."""
 
+    _input_tags: ClassVar[tuple[str, ...]] = ("sparse",)
     _parameter_constraints: ClassVar[dict[str, Any]] = ENGINE | {
         "n_components": [COUNT],
         "n_init": [COUNT],
     }
-
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.sparse = True
-        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
-        return tags
 
     def _check_size(self, width: int) -> None:
         if self.n_components > self.n_features_in_:
@@ -45,7 +39,7 @@ class OneFactorEstimator(ComponentTransformer):
         )
 
     def _run(self, problem: FactoredProblem, start: np.ndarray) -> Result:
-        with progress_bar(type(self).__name__, self.max_iter, self.verbose) as show:
+        with self._progress() as show:
             limits = {"tol": self.tol, "max_iter": self.max_iter}
             return factored_admm(problem, start, rho=self.rho, callback=show, **limits)
 

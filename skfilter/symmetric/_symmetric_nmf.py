@@ -88,6 +88,7 @@ class SymmetricNMF(OneFactorEstimator):
     array([1., 2., 3.])
     """
 
+    _input_tags = "allow_nan", "pairwise", "sparse"
     _parameter_constraints: ClassVar[dict[str, Any]] = (
         OneFactorEstimator._parameter_constraints
         | {"unstored": [StrOptions({"missing", "zero"})]}
@@ -186,11 +187,6 @@ class SymmetricNMF(OneFactorEstimator):
     ) -> float:
         """Return minus the mean squared error on hidden similarities of new nodes."""
         return self._held_out_score(self._read(X, entry_weight)[0])
-
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.pairwise = tags.input_tags.allow_nan = True
-        return tags
 
     @fit_method
     @borrowed_threads()

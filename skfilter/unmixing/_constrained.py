@@ -90,6 +90,7 @@ class ConstrainedNMF(ProximalFactorization):
     array([1., 1., 1.])
     """
 
+    _input_tags = "allow_nan", "sparse"
     _parameter_constraints: ClassVar[dict[str, Any]] = (
         ProximalFactorization._parameter_constraints
         | {name: [list, tuple, None] for name in _LISTS}
@@ -221,11 +222,6 @@ class ConstrainedNMF(ProximalFactorization):
         solvers = [lambda rows: self._fold_in(entries, rows, terms)]
         solvers += [] if terms else [RowQuadratics.minimiser]
         return held_out_score(entries, self._basis()[0], *solvers)
-
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.sparse = True
-        return tags
 
     def _fields(self) -> dict[str, tuple[Any, ...]]:
         """Return the list, position and fields that each nested name stands for."""

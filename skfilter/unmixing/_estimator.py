@@ -5,14 +5,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from .._base import (
-    COUNT,
-    ENGINE,
-    ComponentTransformer,
-    progress_bar,
-    record_run,
-    warn_unconverged,
-)
+from .._base import COUNT, ENGINE, ComponentTransformer, record_run, warn_unconverged
 from .._numerics import Entries, RowQuadratics, require_memory
 from ..optimize import Outcome, Term
 from ._problem import ProximalProblem, ProximalRun, ProximalSettings, fold_in
@@ -27,12 +20,6 @@ class ProximalFactorization(ComponentTransformer):
         "n_components": [COUNT],
     }
 
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = True
-        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
-        return tags
-
     def _check_size(self, entries: Entries, n_terms: int) -> None:
         rank, (n, d) = self.n_components, entries.shape
         require_memory(
@@ -44,7 +31,7 @@ class ProximalFactorization(ComponentTransformer):
     def _run(
         self, problem: ProximalProblem, W: np.ndarray, H: np.ndarray
     ) -> ProximalRun:
-        with progress_bar(type(self).__name__, self.max_iter, self.verbose) as show:
+        with self._progress() as show:
             return problem.solve(
                 W, H, ProximalSettings(self.rho, self.tol, self.max_iter, show)
             )

@@ -101,6 +101,7 @@ class HyperspectralUnmixer(ProximalFactorization):
     True
     """
 
+    _input_tags = "allow_nan", "three_d_array"
     _parameter_constraints: ClassVar[dict[str, Any]] = (
         ProximalFactorization._parameter_constraints
         | {
@@ -240,11 +241,6 @@ class HyperspectralUnmixer(ProximalFactorization):
         entries = read_entries(scene.pixels, scene.weights, False, self._weight_unit)
         solve = partial(self._fold_in_scene, scene, entries)
         return held_out_score(entries, self._with_background(entries), solve)
-
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.three_d_array = True
-        return tags
 
     def _start(
         self,
