@@ -42,8 +42,7 @@ def read_entries(
     Without weights, each entry weighs `fitted_weight`, the mean weight in `fit`, so
     that a penalty counts for what it did there.
     """
-    if entry_weight is not None:
-        return Entries(X, check_entry_weight(entry_weight, X.shape), only_stored)
-    entries = Entries(X, None, only_stored)
-    entries.loss_weight = fitted_weight or entries.loss_weight
+    entries = Entries(X, check_entry_weight(entry_weight, X.shape), only_stored)
+    if entry_weight is None and fitted_weight:
+        entries.loss_weight = fitted_weight
     return entries

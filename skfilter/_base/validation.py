@@ -52,6 +52,8 @@ def validate_gappy(
 
     The values are not checked: the pass that takes their norm does that.
     """
+    if not reset:
+        check_is_fitted(estimator)
     X = validate_data(
         estimator,
         _unmasked(X),
@@ -78,8 +80,6 @@ def _unmasked(X: Any) -> Any:
 
 def validate_complete(estimator: Any, X: Any, *, reset: bool) -> Any:
     """Return X as `validate_gappy` does, if all its entries are finite."""
-    if not reset:
-        check_is_fitted(estimator)
     X = validate_gappy(estimator, X, reset=reset)
     if not np.isfinite(X.data if sparse.issparse(X) else X).all():
         raise ValueError(
@@ -116,6 +116,8 @@ def check_factor(array: Any, name: str, shape: tuple[int | None, int | None]) ->
 
 def check_entry_weight(weights: Any, shape: tuple[int, int]) -> Any:
     """Return nonnegative weights, or NaN, as a CSR array or broadcast to `shape`."""
+    if weights is None:
+        return None
     found = np.shape(weights)
     stretches = () if sparse.issparse(weights) else (1,)
     if len(found) != 2 or any(

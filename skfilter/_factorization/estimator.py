@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils import check_random_state
 from sklearn.utils.parallel import Parallel, delayed
-from sklearn.utils.validation import check_is_fitted
 
 from .._base import (
     COUNT,
@@ -96,22 +95,19 @@ class BaseFactorization(Transformer):
     @borrowed_threads()
     def _held_out(self, X: Any, entry_weight: Any) -> np.ndarray:
         """Return the rows' `held_out_norms`, found in batches to bound the memory."""
-        check_is_fitted(self)
         X, H, norms = validate_gappy(self, X, reset=False), self._basis(), []
-        if entry_weight is not None:
-            entry_weight = check_entry_weight(entry_weight, X.shape)
+        entry_weight = check_entry_weight(entry_weight, X.shape)
         unit, height = float(H.max()) or 1.0, max(_GRAM_ENTRIES // len(H) ** 2, 1)
         basis = np.divide(H.T, unit, dtype=float)
         for top in range(0, X.shape[0], height):
-            rows = X[top : top + height]
-            rows = rows if self._scale is None else divided_by(rows, self._scale)
+            rows = divided_by(X[top : top + height], self._scale)
             weights = None if entry_weight is None else entry_weight[top : top + height]
             entries = read_entries(
                 rows, weights, self._is_completion, self._root_weight**2
             )
             solve = row_solver(self._row_penalty(), entries, unit)
             norms.append(held_out_norms(entries, basis, solve))
-        return np.asarray(np.hypot.reduce(norms))
+        return np.hypot.reduce(norms)
 
     @staticmethod
     def _on_dask() -> Any:
@@ -121,17 +117,13 @@ class BaseFactorization(Transformer):
 
     def _basis(self) -> np.ndarray:
         """Return the components in the units of what `_read` returns."""
-        return (
-            self.components_ if self._scale is None else self.components_ / self._scale
-        )
+        return divided_by(self.components_, self._scale)
 
     def _row_penalty(self) -> Penalty:
         """Return the fitted penalty on W, which is stored as plain values."""
         return Penalty(*self._penalty_on_rows)
 
     def _read(self, X: Any, entry_weight: Any, *, reset: bool) -> tuple[Any, Data]:
-        if not reset:
-            check_is_fitted(self)
         X = validate_gappy(self, X, reset=reset)
         data = prepare(X, entry_weight, for_completion=self._is_completion)
         if reset:

@@ -23,14 +23,8 @@ def prepare(X: Any, entry_weight: Any = None, *, for_completion: bool) -> Data:
         norm = frobenius_norm(X.data if is_sparse else X)
         if math.isfinite(norm):
             return SparseData(X, norm) if is_sparse else DenseData(_strided(X), norm)
-    return ObservedData(*observed_entries(X, entry_weight, for_completion))
-
-
-def observed_entries(X: Any, entry_weight: Any, only_stored: bool) -> tuple[Any, Any]:
-    """Check the weights, and list the observed entries."""
-    if entry_weight is not None:
-        entry_weight = check_entry_weight(entry_weight, X.shape)
-    return listed(X, entry_weight, only_stored)
+    weights = check_entry_weight(entry_weight, X.shape)
+    return ObservedData(*listed(X, weights, for_completion))
 
 
 def _strided(X: np.ndarray) -> np.ndarray:

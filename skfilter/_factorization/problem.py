@@ -21,7 +21,7 @@ from .penalty import Penalty
 from .revival import revived
 from .terms import COLUMNS, ROWS, Factor, Sum, product
 
-_Z_BLOCK = 2
+_Z_BLOCK = 2  # after ROWS and COLUMNS, the blocks of W and H
 # Finds restoration's move to 1/256 of the way; a finer one gains nothing.
 _BISECTIONS = 8
 # Z and y hold M and three products at most: each more costs a Gram matrix a step.

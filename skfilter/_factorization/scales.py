@@ -31,11 +31,13 @@ def feature_scale(totals: np.ndarray, always: bool) -> np.ndarray | None:
     return np.where(sizes > 0, sizes, np.median(sizes[sizes > 0]))
 
 
-def divided_by(X: Any, scale: np.ndarray) -> Any:
+def divided_by(X: Any, scale: np.ndarray | None) -> Any:
     """Return an array, or a CSR array, with each feature divided by its scale."""
-    return (
-        with_values(X, X.data / scale[X.indices]) if sparse.issparse(X) else X / scale
-    )
+    if scale is None:
+        return X
+    if sparse.issparse(X):
+        return with_values(X, X.data / scale[X.indices])
+    return X / scale
 
 
 def divided(data: ObservedData, scale: np.ndarray) -> ObservedData:

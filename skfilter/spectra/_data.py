@@ -37,8 +37,7 @@ class Spectra:
     def __init__(
         self, X: np.ndarray, entry_weight: Any, order: np.ndarray, centre: bool
     ) -> None:
-        if entry_weight is not None:
-            entry_weight = check_entry_weight(entry_weight, X.shape)
+        entry_weight = check_entry_weight(entry_weight, X.shape)
         weights = np.ascontiguousarray(observed_weights(X, entry_weight).take(order, 1))
         X = X.take(order, axis=1).astype(float, order="C", copy=False)
         heaviest = float(weights.max()) or 1.0

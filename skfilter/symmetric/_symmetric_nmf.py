@@ -7,7 +7,6 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_random_state
-from sklearn.utils.validation import check_is_fitted
 
 from .._base import (
     NONNEGATIVE,
@@ -241,7 +240,6 @@ class SymmetricNMF(OneFactorEstimator):
 
     @borrowed_threads()
     def _read(self, X: Any, entry_weight: Any) -> tuple[Entries, Any]:
-        check_is_fitted(self)
         X = validate_gappy(self, X, reset=False)
         only_stored = self.unstored == "missing"
         return read_entries(X, entry_weight, only_stored, self._weight_unit), X.dtype

@@ -9,7 +9,6 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils import check_random_state
-from sklearn.utils.validation import check_is_fitted
 
 from .._base import (
     StrOptions,
@@ -261,7 +260,6 @@ class ConstrainedNMF(ProximalFactorization):
         return self._record(problem, found)
 
     def _read(self, X: Any, entry_weight: Any) -> tuple[Any, Entries]:
-        check_is_fitted(self)
         X = validate_gappy(self, X, reset=False)
         return X, read_entries(X, entry_weight, fitted_weight=self._weight_unit)
 

@@ -30,13 +30,10 @@ _SAMPLE_ENTRIES, _SAMPLE_ROWS = 2_000_000, 20
 def read(estimator: Any, X: Any, entry_weight: Any, *, reset: bool) -> Source:
     """Check X's width and names against the estimator, without gathering it."""
     source = Source(X, entry_weight, for_fit=reset)
+    is_accelerated = estimator.solver == "filter" and estimator.accelerate
     if not reset:
         check_is_fitted(estimator)
-    elif (estimator.solver, estimator.scheme, estimator.accelerate) != (
-        "filter",
-        "cyclic_minimization",
-        True,
-    ):
+    elif not (is_accelerated and estimator.scheme == "cyclic_minimization"):
         raise ValueError(
             "Dask input needs the default solver, scheme and accelerate: the others "
             "keep a matrix of X's size. Pass X.compute() to use them."

@@ -12,11 +12,10 @@ import numpy as np
 from scipy import sparse
 
 from ..._base import FLOATS, check_entry_weight, is_dask, is_dask_frame, to_floats
-from ..._numerics import frobenius_norm
+from ..._numerics import frobenius_norm, listed, require_observed
 from ..data import Data
 from ..observed import ObservedData
-from ..prepare import observed_entries
-from ..scales import feature_totals
+from ..scales import divided_by, feature_totals
 from ..storage import DenseData, SparseData
 from .data import ChunkedCompleteData, ChunkedData
 from .remote import Chunks, recipes, total
@@ -108,14 +107,11 @@ class Source:
                     dask.delayed(_rows)(self.blocks[i], self.weights[i], places)
                 )
         X, weights = zip(*dask.compute(*taken), strict=True)
-        return self.named(_stacked(X)), None if weights[0] is None else _stacked(
-            weights
-        )
+        return self.named(_stacked(X)), _stacked(weights)
 
     def data(self, for_completion: bool, scale: np.ndarray | None) -> Any:
         """Take one pass for the norm, and return the data that the engine runs on."""
-        is_listed = for_completion or self.weights[0] is not None
-        if not is_listed:
+        if not for_completion and self.weights[0] is None:
             norms = np.array(dask.compute(*self.each(_norm)))
             if not np.isnan(norms).any():
                 norm = frobenius_norm(norms)
@@ -124,15 +120,13 @@ class Source:
                 )
                 return ChunkedCompleteData(ChunkedData(chunks, self.shape, norm))
         # Listing the observed entries costs several passes, so the lists are kept.
-        listed = dask.persist(*self.each(partial(_listed, for_completion, scale)))
-        counts, totals, norms = np.transpose(
-            dask.compute(*map(dask.delayed(_sums), listed))
-        )
-        if not counts.sum():
-            raise ValueError("X has no observed entry: all are missing or weigh zero.")
+        lists = dask.persist(*self.each(partial(_listed, for_completion, scale)))
+        sums = dask.compute(*map(dask.delayed(_sums), lists))
+        counts, totals, norms = np.transpose(sums)
+        require_observed(counts.sum())
         mean_weight = totals.sum() / counts.sum()
         norm = frobenius_norm(norms) / mean_weight**0.5
-        chunks = Chunks(listed, partial(_open_observed, (mean_weight, norm)))
+        chunks = Chunks(lists, partial(_open_observed, (mean_weight, norm)))
         data = ChunkedData(chunks, self.shape, norm)
         data.n_observed = int(counts.sum())
         data.loss_unit = data.unit * mean_weight**0.5
@@ -164,9 +158,9 @@ def _rows(X: Any, weights: Any, places: np.ndarray) -> tuple[Any, Any]:
 
 
 def _stacked(parts: Any) -> Any:
-    return (
-        sparse.vstack(parts, "csr") if sparse.issparse(parts[0]) else np.vstack(parts)
-    )
+    if sparse.issparse(parts[0]):
+        return sparse.vstack(parts, "csr")
+    return None if parts[0] is None else np.vstack(parts)
 
 
 def _stored(X: Any, weights: Any) -> int:
@@ -183,15 +177,13 @@ def _norm(X: Any, weights: None) -> float:
 
 
 def _listed(for_completion: bool, scale: Any, X: Any, weights: Any) -> tuple[Any, Any]:
-    entries, weights = observed_entries(to_floats(X), weights, for_completion)
-    if scale is not None:
-        parts = entries.data / scale[entries.indices], entries.indices, entries.indptr
-        entries = sparse.csr_array(parts, entries.shape)
-    return entries, weights
+    X = to_floats(X)
+    entries, weights = listed(X, check_entry_weight(weights, X.shape), for_completion)
+    return divided_by(entries, scale), weights
 
 
-def _sums(listed: tuple[Any, Any]) -> tuple[float, float, float]:
-    X, weights = listed
+def _sums(entries: tuple[Any, Any]) -> tuple[float, float, float]:
+    X, weights = entries
     weights = np.ones(X.nnz) if weights is None else weights
     return X.nnz, weights.sum(), frobenius_norm(X.data * np.sqrt(weights))
 
@@ -201,5 +193,5 @@ def _open_complete(norm: float, X: Any) -> Data:
     return SparseData(X, norm) if sparse.issparse(X) else DenseData(X, norm)
 
 
-def _open_observed(units: tuple[float, float], listed: tuple[Any, Any]) -> Data:
-    return ObservedData(*listed, units=units)
+def _open_observed(units: tuple[float, float], entries: tuple[Any, Any]) -> Data:
+    return ObservedData(*entries, units=units)
