@@ -1,6 +1,7 @@
 """What the estimators share."""
 
 from .callbacks import unreported
+from .clustering import k_means
 from .estimator import Estimator
 from .gathering import is_dask, is_dask_frame
 from .held_out import (

@@ -5,4 +5,4 @@ from ._distances import GroupSums, squared_distances
 from ._estimator import ENGINE_CONSTRAINTS, RelaxationEstimator
 from ._labelling import Labelling, by_size, indicator
 from ._max_cut import SDPMaxCut
-from ._partition import Partition, Partitioner, k_means
+from ._partition import Partition, Partitioner

@@ -1,13 +1,11 @@
 """Relaxes a labelling problem, solves that, and rounds."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from sklearn.cluster import KMeans
-from sklearn.exceptions import ConvergenceWarning
 
+from .._base import k_means
 from ..optimize import Result, low_rank_admm, round_hyperplanes
 from ._cut_solvers import gaussian_start
 from ._labelling import Labelling
@@ -74,12 +72,5 @@ class Partitioner:
             return [(signs > 0).astype(np.intp)]
         sizes = problem.cost.row_sizes
         weights = sizes / sizes.mean() if sizes.all() else None
-        runs = (k_means(Y, k, self.rng, weights) for _ in range(_ROUNDINGS))
-        return [run.labels_.astype(np.intp) for run in runs]
-
-
-def k_means(X: np.ndarray, k: int, rng: Any, weights: Any = None, **limits: int) -> Any:
-    """Return one fitted KMeans. Too few distinct rows are the caller's to report."""
-    model = KMeans(min(k, len(X)), n_init=1, random_state=rng.integers(2**31), **limits)
-    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-        return model.fit(X, sample_weight=weights)
+        seeds = (self.rng.integers(2**31) for _ in range(_ROUNDINGS))
+        return [k_means(Y, k, seed, weights).labels_.astype(np.intp) for seed in seeds]

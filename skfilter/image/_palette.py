@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from sklearn.metrics import pairwise_distances_argmin
 
-from ..graph import k_means
+from .._base import k_means
 
 _COLOURS = 64  # more would tell close shades apart, but leave few pixels in each bin
 _SAMPLE = 4000  # twice this gives a colour about 125 pixels, at any size of image
@@ -34,7 +34,8 @@ def make_palette(
         rng.integers(len(pixels), size=_SAMPLE),
         rng.choice(np.flatnonzero(is_unknown), _SAMPLE),
     ]
-    model = k_means(pixels[chosen], _COLOURS, rng, max_iter=10)  # bins need not settle
+    seed = rng.integers(2**31)
+    model = k_means(pixels[chosen], _COLOURS, seed, max_iter=10)  # bins need not settle
     return np.unique(model.cluster_centers_.round(9), axis=0)
 
 

@@ -1,5 +1,3 @@
 """Peaks that a series of spectra share."""
 
 from ._estimator import GaussianSpectraNMF
-
-__all__ = ["GaussianSpectraNMF"]

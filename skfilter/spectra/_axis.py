@@ -1,6 +1,6 @@
 """Finds the axis of the spectra, and reads what the user says in its unit."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeGuard
 
 import numpy as np
 from sklearn.utils.validation import check_array
@@ -106,7 +106,7 @@ class Frame(NamedTuple):
             )
 
 
-def is_series(X: Any) -> bool:
+def is_series(X: Any) -> TypeGuard[Any]:
     return hasattr(X, "iloc") and X.ndim == 1
 
 

@@ -232,9 +232,9 @@ class GaussianSpectraNMF(ComponentTransformer):
         entry_weight: MatrixLike | None = None,
     ) -> np.ndarray:
         """Find the peaks and return their heights. The arguments are those of `fit`."""
-        self.fit(X, y, entry_weight)
-        return self._heights(X, entry_weight)
+        return self.fit(X, y, entry_weight).transform(X, entry_weight)
 
+    @borrowed_threads()
     def transform(
         self, X: MatrixLike, entry_weight: MatrixLike | None = None
     ) -> np.ndarray:
@@ -242,7 +242,14 @@ class GaussianSpectraNMF(ComponentTransformer):
 
         A peak that lies wholly in a gap of a spectrum has height zero there.
         """
-        return self._heights(X, entry_weight)
+        rows, spectra = self._read(X, entry_weight, reset=False)
+        found = spectra.project(self._curves()).coefficients
+        heights = found[:, len(self._baselines) :] * spectra.unit
+        heights = heights.astype(rows.dtype, copy=False)
+        if _axis.is_series(X) and output_config("transform", self)["dense"] == "pandas":
+            # scikit-learn would label the one row by the Series' index, the axis.
+            return type(X.to_frame())(heights, index=[X.name or 0])
+        return heights
 
     @borrowed_threads()
     def predict(
@@ -250,8 +257,9 @@ class GaussianSpectraNMF(ComponentTransformer):
     ) -> np.ndarray:
         """Return the fitted spectra, with their baselines, in the gaps too."""
         X, spectra = self._read(X, entry_weight, reset=False)
-        fitted = np.empty_like(X)
-        fitted[:, self._order] = self._fitted(spectra)
+        curves, fitted = self._curves(), np.empty_like(X)
+        found = spectra.project(curves).coefficients
+        fitted[:, self._order] = found @ curves.basis * spectra.unit + spectra.offsets
         return fitted
 
     @borrowed_threads()
@@ -356,19 +364,3 @@ class GaussianSpectraNMF(ComponentTransformer):
     def _curves(self) -> Curves:
         rows = np.vstack([self._baselines, self.components_[:, self._order]])
         return Curves(rows, len(self._baselines))
-
-    def _fitted(self, spectra: Spectra) -> np.ndarray:
-        curves = self._curves()
-        found = spectra.project(curves).coefficients
-        return np.asarray(found @ curves.basis * spectra.unit + spectra.offsets)
-
-    @borrowed_threads()
-    def _heights(self, X: Any, entry_weight: Any) -> Any:
-        rows, spectra = self._read(X, entry_weight, reset=False)
-        found = spectra.project(self._curves()).coefficients
-        heights = found[:, len(self._baselines) :] * spectra.unit
-        heights = heights.astype(rows.dtype, copy=False)
-        if _axis.is_series(X) and output_config("transform", self)["dense"] == "pandas":
-            # scikit-learn would label the one row by the Series' index, the axis.
-            return type(X.to_frame())(heights, index=[X.name or 0])
-        return heights

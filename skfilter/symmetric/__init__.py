@@ -3,5 +3,3 @@
 from ._pca import NonnegativePCA
 from ._projective import ProjectiveNMF
 from ._symmetric_nmf import SymmetricNMF
-
-__all__ = ["NonnegativePCA", "ProjectiveNMF", "SymmetricNMF"]

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from .._base import canonical, read_entries
-from .._numerics import Entries, observed_weights, sampled, with_values
+from .._numerics import Entries, listed, observed_weights, sampled, with_values
 
 _TILE = 256  # a tile and its mirror image fit in the second-level cache
 _FEW = 0.2  # the share observed below which sparse products are the faster
@@ -21,8 +21,9 @@ def mirrored_entries(X: Any, entry_weight: Any, only_stored: bool) -> Entries:
             "of features, pass a kernel such as rbf_kernel(X), or use FilterNMF."
         )
     if entry_weight is None:
-        if not sparse.issparse(X) and len(X) > _TILE and _is_mostly_missing(X):
-            X, only_stored = _observed_part(X), True
+        is_large = not sparse.issparse(X) and len(X) > _TILE
+        if is_large and X.size - np.count_nonzero(np.isnan(X)) < _FEW * X.size:
+            X, only_stored = listed(X, None, False)[0], True
         return Entries(_mirrored(X, only_stored), None, only_stored)
     given = read_entries(X, entry_weight, only_stored)
     X, weights = given.X, given.weights
@@ -35,23 +36,6 @@ def mirrored_entries(X: Any, entry_weight: Any, only_stored: bool) -> Entries:
         weights = (weights + weights.T) / (1 + (is_observed & is_observed.T))
     weights = canonical(weights) if sparse.issparse(weights) else weights
     return Entries(_mirrored(X, only_stored=True), weights, only_stored=True)
-
-
-def _is_mostly_missing(X: np.ndarray) -> bool:
-    n_missing = sum(np.count_nonzero(np.isnan(rows)) for rows in _bands(X))
-    return bool(X.size - n_missing < _FEW * X.size)
-
-
-def _observed_part(X: np.ndarray) -> sparse.csr_array:
-    parts = []
-    for rows in _bands(X):
-        places = np.nonzero(~np.isnan(rows))
-        parts.append(sparse.csr_array((rows[places], places), rows.shape))
-    return sparse.csr_array(sparse.vstack(parts, "csr"))
-
-
-def _bands(X: np.ndarray) -> list[np.ndarray]:
-    return [X[top : top + _TILE] for top in range(0, len(X), _TILE)]
 
 
 def _mirrored(X: Any, only_stored: bool) -> Any:

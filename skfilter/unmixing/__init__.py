@@ -2,5 +2,3 @@
 
 from ._constrained import ConstrainedNMF
 from ._unmixer import HyperspectralUnmixer
-
-__all__ = ["ConstrainedNMF", "HyperspectralUnmixer"]

@@ -201,13 +201,17 @@ class ConstrainedNMF(ProximalFactorization):
         entry_weight: MatrixLike | None = None,
     ) -> np.ndarray:
         """Learn the components, and return what `transform` would."""
-        return self.fit(X, y, entry_weight)._weights(X, entry_weight)
+        return self.fit(X, y, entry_weight).transform(X, entry_weight)
 
+    @borrowed_threads()
     def transform(
         self, X: MatrixLike, entry_weight: MatrixLike | None = None
     ) -> np.ndarray:
         """Return the best W for X, under `constraints_W`."""
-        return self._weights(X, entry_weight)
+        X, entries = self._read(X, entry_weight)
+        W = self._best_W(entries)
+        self._violation(self._terms_on_rows, W)
+        return W.astype(X.dtype, copy=False)
 
     @borrowed_threads()
     def score(
@@ -262,13 +266,6 @@ class ConstrainedNMF(ProximalFactorization):
     def _read(self, X: Any, entry_weight: Any) -> tuple[Any, Entries]:
         X = validate_gappy(self, X, reset=False)
         return X, read_entries(X, entry_weight, fitted_weight=self._weight_unit)
-
-    @borrowed_threads()
-    def _weights(self, X: Any, entry_weight: Any) -> np.ndarray:
-        X, entries = self._read(X, entry_weight)
-        W = self._best_W(entries)
-        self._violation(self._terms_on_rows, W)
-        return W.astype(X.dtype, copy=False)
 
     def _best_W(self, entries: Entries) -> np.ndarray:
         basis, unit = self._basis()

@@ -1,12 +1,10 @@
 """Finds the purest spectra of a scene."""
 
-import warnings
 from typing import Any
 
 import numpy as np
-from sklearn.cluster import KMeans
-from sklearn.exceptions import ConvergenceWarning
 
+from .._base import k_means
 from .._numerics import Entries, RowQuadratics, unit_rows
 from ._misfit import principal_scores
 
@@ -52,11 +50,8 @@ def purest(pixels: np.ndarray, rank: int, random: np.random.RandomState) -> np.n
     pixels = pixels[peaks <= _HOT * np.quantile(peaks, 0.99, method="higher")]
     centred = pixels - pixels.mean(axis=0)
     by_direction = unit_rows(principal_scores(pixels, rank))
-    by_place = principal_scores(centred, rank - 1)
-    by_place = np.c_[
-        by_place,
-        np.full(len(pixels), 3 * centred.std() * centred.shape[1] ** 0.5 + 1e-9),
-    ]
+    height = 3 * centred.std() * centred.shape[1] ** 0.5 + 1e-9
+    by_place = np.c_[principal_scores(centred, rank - 1), np.full(len(pixels), height)]
     found = [
         _refined(pixels, _corners(pixels, points, rank, count * rank, random))
         for points in (by_direction, by_place)
@@ -90,12 +85,8 @@ def _corners(
     pixels: np.ndarray, points: np.ndarray, rank: int, n_clusters: int, random: Any
 ) -> np.ndarray:
     """Return the mean spectra of the clusters that span the largest simplex."""
-    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-        means = KMeans(min(n_clusters, len(points)), n_init=1, random_state=random)
-        labels = np.unique(
-            means.set_params(max_iter=30).fit_predict(points), return_inverse=True
-        )[1]
-    members = labels == np.arange(labels.max() + 1)[:, None]
+    labels = k_means(points, n_clusters, random, max_iter=30).labels_
+    members = labels == np.unique(labels)[:, None]
     members = members / members.sum(axis=1, keepdims=True)
     centres = members @ points
     rest, chosen = centres, []

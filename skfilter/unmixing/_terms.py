@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -71,13 +70,10 @@ class Feasible:
             return np.maximum((v + step * target) / (1 + step), 0)
 
         terms = [Rescaled(term, unit, unit) for term, _ in self.hard]
-        limits: dict[str, Any] = {
-            "tol": _EXACT,
-            "atol": _EXACT,
-            "max_iter": 500,
-            "n_inner": 4,
-        }
-        return self.sweep(unit * sdmm(prox, target, terms, **limits).x)
+        run = sdmm(
+            prox, target, terms, tol=_EXACT, atol=_EXACT, max_iter=500, n_inner=4
+        )
+        return self.sweep(unit * run.x)
 
     def is_blind_to_scale(self, shape: tuple[int, ...], axis: int) -> bool:
         """Return whether each line along `axis` may be stretched on its own."""

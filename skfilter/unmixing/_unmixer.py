@@ -102,16 +102,14 @@ class HyperspectralUnmixer(ProximalFactorization):
     """
 
     _input_tags = "allow_nan", "three_d_array"
-    _parameter_constraints: ClassVar[dict[str, Any]] = (
-        ProximalFactorization._parameter_constraints
-        | {
-            "total_variation": [NONNEGATIVE],
-            "background": ["boolean"],
-            "anchor": [NONNEGATIVE, StrOptions({"auto"})],
-            "sum_to_one": ["boolean"],
-            "init": [StrOptions({"auto"}), "array-like"],
-        }
-    )
+    _parameter_constraints: ClassVar[dict[str, Any]] = {
+        **ProximalFactorization._parameter_constraints,
+        "total_variation": [NONNEGATIVE],
+        "background": ["boolean"],
+        "anchor": [NONNEGATIVE, StrOptions({"auto"})],
+        "sum_to_one": ["boolean"],
+        "init": [StrOptions({"auto"}), "array-like"],
+    }
 
     def __init__(
         self,
@@ -212,14 +210,28 @@ class HyperspectralUnmixer(ProximalFactorization):
         reference_pixels: ArrayLike | None = None,
     ) -> np.ndarray:
         """Find the endmembers, and return what `transform` would."""
-        self.fit(X, y, entry_weight, reference_pixels)
-        return self._abundances(X, entry_weight)
+        return self.fit(X, y, entry_weight, reference_pixels).transform(X, entry_weight)
 
+    @borrowed_threads()
     def transform(
         self, X: MatrixLike, entry_weight: MatrixLike | None = None
     ) -> np.ndarray:
         """Return the abundances, in X's shape with a material for each band."""
-        return self._abundances(X, entry_weight)
+        scene = read_scene(self, X, entry_weight, reset=False)
+        if scene.grid and output_config("transform", self)["dense"] != "default":
+            raise ValueError(
+                "A cube's abundances do not fit a DataFrame. Pass pixel rows, or call "
+                "set_output(transform='default')."
+            )
+        entries = read_entries(scene.pixels, scene.weights, False, self._weight_unit)
+        rows = entries.quadratics(self._with_background(entries))
+        W = self._fold_in_scene(scene, entries, rows)[:, :-1]
+        W *= entries.unit / self._basis()[1]
+        if self.sum_to_one:
+            W /= self.brightness_
+            W[~W.any(axis=1)] = 1
+            W /= W.sum(axis=1, keepdims=True)
+        return W.astype(scene.dtype, copy=False).reshape(*(scene.grid or [len(W)]), -1)
 
     def inverse_transform(self, X: MatrixLike) -> np.ndarray:
         """Return the spectra that abundances make, with the background."""
@@ -278,24 +290,6 @@ class HyperspectralUnmixer(ProximalFactorization):
     ) -> np.ndarray:
         terms = self._smoothing(scene)
         return rows.with_last_held(lambda rest: self._fold_in(entries, rest, terms))
-
-    @borrowed_threads()
-    def _abundances(self, X: Any, entry_weight: Any) -> np.ndarray:
-        scene = read_scene(self, X, entry_weight, reset=False)
-        if scene.grid and output_config("transform", self)["dense"] != "default":
-            raise ValueError(
-                "A cube's abundances do not fit a DataFrame. Pass pixel rows, or call "
-                "set_output(transform='default')."
-            )
-        entries = read_entries(scene.pixels, scene.weights, False, self._weight_unit)
-        rows = entries.quadratics(self._with_background(entries))
-        W = self._fold_in_scene(scene, entries, rows)[:, :-1]
-        W *= entries.unit / self._basis()[1]
-        if self.sum_to_one:
-            W /= self.brightness_
-            W[~W.any(axis=1)] = 1
-            W /= W.sum(axis=1, keepdims=True)
-        return W.astype(scene.dtype, copy=False).reshape(*(scene.grid or [len(W)]), -1)
 
 
 def _suited_weight(rows: RowQuadratics, grid: tuple[int, ...], noise: float) -> float:
