@@ -112,4 +112,4 @@ def _directions(rows: np.ndarray) -> np.ndarray:
     if not rows.any(axis=1).all():
         raise ValueError("A spectrum is zero in every known band, so has no direction.")
     rows = rows / abs(rows).max(axis=1, keepdims=True)
-    return np.asarray(rows / np.linalg.norm(rows, axis=1, keepdims=True))
+    return rows / np.linalg.norm(rows, axis=1, keepdims=True)

@@ -46,7 +46,7 @@ class Penalty:
     def growth(self, factor: Factor) -> np.ndarray:
         """Return the penalty's derivative in the logarithm of each component's size."""
         ridge, shift = self.quadratic(factor)
-        return np.asarray(ridge * factor.squares - shift * factor.sums)
+        return ridge * factor.squares - shift * factor.sums
 
     def in_units(self, data_unit: float, factor_unit: float) -> "Penalty":
         """Return the equivalent penalty once the data and the factor are divided."""

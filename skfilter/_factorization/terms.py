@@ -69,7 +69,7 @@ class Factor:
         first, *rest = spread(
             lambda i, j: a[:, i:j] @ b[:, i:j].T, a.shape[1], 2 * len(a) * a.size
         )
-        return np.asarray(sum(rest, first))
+        return sum(rest, first)
 
     @property
     def size(self) -> int:
@@ -79,12 +79,12 @@ class Factor:
     @cached_property
     def sums(self) -> np.ndarray:
         """Each component's sum."""
-        return np.asarray(self.values.sum(axis=1))
+        return self.values.sum(axis=1)
 
     @property
     def squares(self) -> np.ndarray:
         """Each component's sum of squares."""
-        return np.asarray(np.einsum("ij,ij->i", self.values, self.values))
+        return np.einsum("ij,ij->i", self.values, self.values)
 
     @cached_property
     def is_moderate(self) -> bool:

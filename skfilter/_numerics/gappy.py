@@ -19,7 +19,7 @@ _BYTES_PER_ENTRY = 100
 def observed_weights(X: np.ndarray, weights: Any) -> np.ndarray:
     """Return the weight of each entry of a dense X, with zeros in the gaps."""
     if weights is None:
-        return np.asarray(~np.isnan(X))
+        return ~np.isnan(X)
     weights = weights.toarray() if sparse.issparse(weights) else weights
     return np.where(~np.isnan(X) & (weights > 0), weights, 0.0)
 
@@ -61,7 +61,7 @@ def densified(X: sparse.csr_array, bytes_per_entry: float) -> np.ndarray:
         "Sparse X with NaN or dense weights, whose zeros all count as observed,",
         "Pass sparse weights, which list the observed entries, or use NMFCompletion.",
     )
-    return np.asarray(X.toarray())
+    return X.toarray()
 
 
 def require_finite(norm: float) -> None:

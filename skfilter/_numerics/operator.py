@@ -95,9 +95,7 @@ class Hollow(SparsePlusLowRank):
     def row_sizes(self) -> np.ndarray:
         """A bound on each row's sum of magnitudes."""
         sizes = abs(self.basis)
-        return np.asarray(
-            abs(self.sparse).sum(axis=1) + sizes @ (abs(self.weights) * sizes.sum(0))
-        )
+        return abs(self.sparse).sum(axis=1) + sizes @ (abs(self.weights) * sizes.sum(0))
 
 
 def checked_cost(cost: Any) -> SparsePlusLowRank:

@@ -280,7 +280,7 @@ class NMFCompletion(OneToOneFeatureMixin, BaseFactorization):
     def _reconstruct(self, data: Data, dtype: Any) -> np.ndarray:
         _require_room(data.shape)
         W = fold_in(data, self._basis(), self._row_penalty()).W
-        return np.asarray(W.astype(dtype) @ self.components_.astype(dtype))
+        return W.astype(dtype) @ self.components_.astype(dtype)
 
 
 def _require_room(shape: tuple[int, ...]) -> None:

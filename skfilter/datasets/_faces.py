@@ -112,4 +112,4 @@ def _is_blocked(depth: np.ndarray, light: np.ndarray) -> np.ndarray:
         columns + lengths * light[0] * (depth.shape[1] - 1) / 2,
     ]
     surface = ndimage.map_coordinates(depth, along, order=1, cval=-1e9)
-    return np.asarray((surface > depth + lengths * light[2]).any(axis=0))
+    return (surface > depth + lengths * light[2]).any(axis=0)

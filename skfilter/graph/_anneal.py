@@ -111,4 +111,4 @@ def _row_lengths(cost: SparsePlusLowRank) -> np.ndarray:
     weighted = cost.basis * cost.weights
     squares = np.einsum("ij,ij->i", weighted @ (cost.basis.T @ cost.basis), weighted)
     squares += cost.sparse.power(2).sum(axis=1)
-    return np.asarray(np.sqrt(squares[squares > 0]))
+    return np.sqrt(squares[squares > 0])

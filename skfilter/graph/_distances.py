@@ -44,4 +44,4 @@ class GroupSums:
     def distances(self, rows: np.ndarray) -> np.ndarray:
         """Return the sums, with a column for each group."""
         own = np.outer(np.einsum("ij,ij->i", rows, rows), self.counts)
-        return np.asarray(own - 2 * rows @ self.totals + self.squares)
+        return own - 2 * rows @ self.totals + self.squares

@@ -22,7 +22,7 @@ class ColourModel:
 
     def costs(self, colours: np.ndarray) -> np.ndarray:
         """Return a row for each pixel, and a column for each label."""
-        return np.asarray(self.surprisals[nearest_colours(colours, self.palette)])
+        return self.surprisals[nearest_colours(colours, self.palette)]
 
 
 def make_palette(
@@ -42,11 +42,11 @@ def make_palette(
 def nearest_colours(colours: np.ndarray, palette: np.ndarray) -> np.ndarray:
     """Return each pixel's place in the palette."""
     pixels = colours.reshape(-1, colours.shape[2])
-    return np.asarray(pairwise_distances_argmin(pixels, palette))
+    return pairwise_distances_argmin(pixels, palette)
 
 
 def surprisals(counts: np.ndarray, overall: np.ndarray) -> np.ndarray:
     """Return minus the log of each colour's share, from counts of colour by label."""
     shares = counts / np.maximum(counts.sum(axis=0), 1)
     background = (overall + 1) / (overall + 1).sum()
-    return np.asarray(-np.log(shares + _BLEND * background[:, None]))
+    return -np.log(shares + _BLEND * background[:, None])

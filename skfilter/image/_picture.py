@@ -35,7 +35,7 @@ def read_picture(image: Any, n_labels: int) -> np.ndarray:
         )
     # As Pillow's are, so that a model fitted on one form of an image labels another.
     white = _WHITES.get(np.asarray(image).dtype.str[1:], 1)
-    return np.asarray(np.atleast_3d(pixels) / white)
+    return np.atleast_3d(pixels) / white
 
 
 def read_marks(shape: tuple[int, ...], box: Any, seeds: Any, k: int) -> np.ndarray:

@@ -27,7 +27,7 @@ def find_regions(colours: np.ndarray, n_regions: int | None) -> np.ndarray:
     scales = _COMPACTNESS * rows / height, _COMPACTNESS * columns / width
     for _ in range(_ROUNDS):
         _reassign(colours, regions, row_of, column_of, *scales)
-    return np.asarray(regions.ravel())
+    return regions.ravel()
 
 
 @kernel

@@ -239,7 +239,7 @@ class ImageSegmenter(RelaxationEstimator):
                 f"one's were about {fitted:.3g}. Pass both in one unit; unsigned 8-bit "
                 "and 16-bit arrays count as fractions of white."
             )
-        return np.asarray((_tinted(pixels, self._tint) - self._centre) / self._spread)
+        return (_tinted(pixels, self._tint) - self._centre) / self._spread
 
 
 def _tinted(pixels: np.ndarray, factor: float) -> np.ndarray:
@@ -248,7 +248,7 @@ def _tinted(pixels: np.ndarray, factor: float) -> np.ndarray:
         return pixels
     depth = pixels.shape[2]
     grey = pixels @ np.full(depth, (1 - factor) / depth)
-    return np.asarray(factor * pixels + grey[..., None])
+    return factor * pixels + grey[..., None]
 
 
 def _centre_and_spread(pixels: np.ndarray) -> tuple[np.ndarray, float]:

@@ -26,7 +26,7 @@ class PairModel:
         sums = GroupSums(**self.sums)
         totals = sums.distances(pixel_features(colours, self.position_weight))
         totals -= self.offset * sums.counts
-        return np.asarray(totals * (_PRECISION / sums.counts.sum()))
+        return totals * (_PRECISION / sums.counts.sum())
 
 
 def pixel_features(colours: np.ndarray, position_weight: float) -> np.ndarray:

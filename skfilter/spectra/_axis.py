@@ -114,7 +114,7 @@ def _vector(values: Any, name: str) -> np.ndarray:
     if np.ndim(values) != 1:
         raise ValueError(f"{name} must be a vector, got shape {np.shape(values)}.")
     options: dict[str, Any] = {"ensure_2d": False, "copy": True, "input_name": name}
-    return np.asarray(check_array(values, dtype=float, **options))
+    return check_array(values, dtype=float, **options)
 
 
 def _bounds(given: Any, name: str, lowest: float) -> np.ndarray:

@@ -102,10 +102,8 @@ class Spectra:
         def solve(first: int, last: int) -> np.ndarray:
             rows = slice(first, last)
             known = np.ascontiguousarray(roots[rows]), target[rows] @ basis.T
-            return np.asarray(
-                solve_rows(
-                    points, gram, *known, visible[rows], curves.owners, found[rows]
-                )
+            return solve_rows(
+                points, gram, *known, visible[rows], curves.owners, found[rows]
             )
 
         work = n_rows * gram.size * (len(gram) + roots.shape[1] / 2)

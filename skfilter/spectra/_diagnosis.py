@@ -47,8 +47,8 @@ def _has_sunk(fit: Fit, spectra: Spectra) -> bool:
 def _values(spectra: Spectra) -> np.ndarray:
     """Return the spectra without their weights, and with zero where missing."""
     if spectra.roots is None:
-        return np.asarray(spectra.values)
-    return np.asarray(spectra.values / np.where(spectra.observed, spectra.roots, 1.0))
+        return spectra.values
+    return spectra.values / np.where(spectra.observed, spectra.roots, 1.0)
 
 
 def _skewness(spectra: Spectra) -> float:

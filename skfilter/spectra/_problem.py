@@ -38,7 +38,7 @@ class Fit:
     @cached_property
     def residual(self) -> np.ndarray:
         """The target minus the model."""
-        return np.asarray(self.target - self.projection.product)
+        return self.target - self.projection.product
 
     @cached_property
     def error(self) -> float:
@@ -212,7 +212,7 @@ def is_determined(fit: Fit, spectra: Spectra) -> np.ndarray:
     derivatives = curves.rows[len(curves.basis) :]
     whole = (coefficients[:, curves.owners] ** 2).sum(axis=0)
     whole *= np.einsum("ij,ij,j->i", derivatives, derivatives, spectra.point_weights)
-    return np.asarray(fit.projection.hessian.diagonal() > 1e-10 * whole + 1e-24)
+    return fit.projection.hessian.diagonal() > 1e-10 * whole + 1e-24
 
 
 def _reach(parameters: Parameters) -> np.ndarray:

@@ -50,7 +50,7 @@ class Candidates:
         norms = self.rows.power(2) @ spectra.point_weights
         novel = norms - np.einsum("ij,ij->i", overlap, overlap)
         novel = np.maximum(novel, _LEAST_NOVELTY * norms + 1e-300)
-        return np.asarray(np.einsum("ij,ij->i", match, match) / novel)
+        return np.einsum("ij,ij->i", match, match) / novel
 
     def near(self, peaks: np.ndarray, radius: float) -> np.ndarray:
         """Return which candidates lie within `radius` of any of these peaks."""
@@ -62,7 +62,7 @@ def separations(some: np.ndarray, others: np.ndarray) -> np.ndarray:
     """Return how far apart peaks are: in sigmas, or in log sigma if that is more."""
     log_sigmas = some[:, [LOG_SIGMA]], others[:, LOG_SIGMA]
     shift = abs(some[:, [MEAN]] - others[:, MEAN]) / np.exp(np.minimum(*log_sigmas))
-    return np.asarray(np.maximum(shift, abs(log_sigmas[0] - log_sigmas[1])))
+    return np.maximum(shift, abs(log_sigmas[0] - log_sigmas[1]))
 
 
 def _gaussians(

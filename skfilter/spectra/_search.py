@@ -161,4 +161,4 @@ class Search:
 def _spares(peaks: np.ndarray, is_held: np.ndarray) -> np.ndarray:
     """Return the free peaks that have an earlier twin, or a held one."""
     twins = separations(peaks, peaks) < _TWINS
-    return np.asarray((np.tril(twins, -1) | (twins & is_held)).any(axis=1) & ~is_held)
+    return (np.tril(twins, -1) | (twins & is_held)).any(axis=1) & ~is_held

@@ -30,4 +30,4 @@ def standard_errors(run: Run, is_frozen: np.ndarray) -> Parameters:
 def _inverse_diagonal(hessian: np.ndarray) -> np.ndarray:
     scale = hessian.diagonal() ** -0.5
     values, vectors = np.linalg.eigh(hessian * np.outer(scale, scale))
-    return np.asarray(scale**2 * (vectors**2 @ (1 / np.maximum(values, 1e-15))))
+    return scale**2 * (vectors**2 @ (1 / np.maximum(values, 1e-15)))

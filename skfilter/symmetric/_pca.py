@@ -135,7 +135,7 @@ class NonnegativePCA(OneFactorEstimator):
 
         def beyond(V: np.ndarray) -> np.ndarray:
             product = C.times(V - span @ (span.T @ V))
-            return np.asarray(product - span @ (span.T @ product))
+            return product - span @ (span.T @ product)
 
         values, axes = leading_pairs(beyond, C.size, _AXES, random)
         if values[0] > 1e-12:

@@ -87,7 +87,7 @@ class ProjectiveNMF(OneFactorEstimator):
     def transform(self, X: MatrixLike) -> np.ndarray:
         """Return ``X @ components_.T``."""
         X = validate_complete(self, X, reset=False)
-        return np.asarray(X @ self.components_.T.astype(X.dtype))
+        return X @ self.components_.T.astype(X.dtype)
 
     def score(self, X: MatrixLike, y: ArrayLike | None = None) -> float:
         """Return minus the mean squared error on hidden entries, as FilterNMF does."""

@@ -40,7 +40,7 @@ class Scatter:
         """Return the product with V."""
         X = self._rows
         product = self._formed @ V if X is None else X.T @ (X @ V)
-        return np.asarray(product - np.outer(self._shift, self._shift @ V))
+        return product - np.outer(self._shift, self._shift @ V)
 
 
 def leading_pairs(
@@ -80,4 +80,4 @@ def nonnegative_rotation(B: np.ndarray, rank: int, random: Any) -> np.ndarray:
         Y = np.maximum(B @ (left @ right), 0)
         last, product = product, B.T @ Y
     is_empty = ~Y.any(axis=0)
-    return np.asarray(Y + 1e-3 * Y.mean() * random.rand(*Y.shape) * is_empty)
+    return Y + 1e-3 * Y.mean() * random.rand(*Y.shape) * is_empty

@@ -175,7 +175,7 @@ class SymmetricNMF(OneFactorEstimator):
         self, X: MatrixLike, entry_weight: MatrixLike | None = None
     ) -> np.ndarray:
         """Return each new node's strongest component."""
-        return np.asarray(self._fold_in(*self._read(X, entry_weight)).argmax(axis=1))
+        return self._fold_in(*self._read(X, entry_weight)).argmax(axis=1)
 
     @borrowed_threads()
     def score(

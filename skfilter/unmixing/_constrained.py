@@ -245,7 +245,7 @@ class ConstrainedNMF(ProximalFactorization):
         if not isinstance(self.init, str):
             return np.array(check_factor(self.init, "init", shape), float)
         if self.init == "random":
-            return np.asarray(random.rand(*shape))
+            return random.rand(*shape)
         return rough_components(X, entry_weight, shape[0], random.randint(2**31 - 1))
 
     def _factorize(

@@ -68,7 +68,7 @@ def distinct(H: np.ndarray, pixels: np.ndarray) -> np.ndarray:
             worst = np.linalg.norm(_residual(pixels, H), axis=1).argmax()
             H[k] = unit_rows(np.maximum(pixels[[worst]], 0))[0]
     H[~H.any(axis=1)] = 1
-    return np.asarray(H / H.sum(axis=1, keepdims=True))
+    return H / H.sum(axis=1, keepdims=True)
 
 
 def _filled(pixels: np.ndarray, is_known: np.ndarray) -> np.ndarray:
@@ -96,7 +96,7 @@ def _corners(
         rest = rest - rest @ axis.T @ axis
     for k in 3 * list(range(rank)):  # exchanges that add volume
         chosen[k] = abs(centres @ np.linalg.pinv(centres[chosen])[:, k]).argmax()
-    return np.asarray(members[chosen] @ pixels)
+    return members[chosen] @ pixels
 
 
 def _refined(pixels: np.ndarray, H: np.ndarray) -> np.ndarray:
@@ -115,4 +115,4 @@ def _refined(pixels: np.ndarray, H: np.ndarray) -> np.ndarray:
 
 def _residual(pixels: np.ndarray, H: np.ndarray) -> np.ndarray:
     W = RowQuadratics((H @ H.T)[None], pixels @ H.T).nonnegative_minimiser()
-    return np.asarray(pixels - W @ H)
+    return pixels - W @ H

@@ -54,4 +54,4 @@ def principal_scores(pixels: np.ndarray, rank: int) -> np.ndarray:
         axes = np.linalg.svd(pixels, full_matrices=False)[2].T
     else:
         axes = np.linalg.eigh(pixels.T @ pixels)[1][:, ::-1]
-    return np.asarray(pixels @ axes[:, :rank])
+    return pixels @ axes[:, :rank]

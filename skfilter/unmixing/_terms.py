@@ -90,4 +90,4 @@ class Feasible:
         for term, L in self.hard:
             if not isinstance(L, Identity):
                 found |= bool(term.prox(L.forward(zero), 1.0).any())
-        return np.asarray(found)
+        return found

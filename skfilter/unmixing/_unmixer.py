@@ -312,4 +312,4 @@ def _brightness(W: np.ndarray) -> np.ndarray:
     shares = RowQuadratics((W.T @ W)[None], W.sum(axis=0)[None]).nonnegative_minimiser()
     # A material that the sum does not need is taken to fill its brightest pixel.
     brightest = np.where(W.any(axis=0), W.max(axis=0), 1.0)
-    return np.asarray(1 / np.maximum(shares[0], 0.5 / brightest))
+    return 1 / np.maximum(shares[0], 0.5 / brightest)

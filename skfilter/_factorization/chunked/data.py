@@ -48,10 +48,10 @@ class ChunkedData(Data):
     def times(self, matrix: Sum, side: int, partner: Factor) -> np.ndarray:
         if side == ROWS:
             raise TypeError("A product with a value for each row stays on the workers.")
-        return np.asarray(total(self.chunks.run("times", matrix, side, partner)))
+        return total(self.chunks.run("times", matrix, side, partner))
 
     def power_step(self, matrix: Sum, columns: np.ndarray) -> np.ndarray:
-        return np.asarray(total(self.chunks.run("power_step", matrix, columns)))
+        return total(self.chunks.run("power_step", matrix, columns))
 
     def minimize(self, block: Block, target: Sum) -> Factor:
         return self.sweep(block, target, 0.0)

@@ -38,7 +38,7 @@ class RowFactor(Factor):
 
     @cached_property
     def sums(self) -> np.ndarray:
-        return np.asarray(total(_each(_sums, self.parts)))
+        return total(_each(_sums, self.parts))
 
     @property
     def squares(self) -> np.ndarray:
@@ -54,7 +54,7 @@ class RowFactor(Factor):
         return factor
 
     def _multiply(self, other: Any) -> np.ndarray:
-        return np.asarray(total(_each(_gram, self.parts, other.parts)))
+        return total(_each(_gram, self.parts, other.parts))
 
 
 class Recipe:
@@ -193,11 +193,11 @@ def _add(*values: Any) -> Any:
 
 
 def _sums(part: Any) -> np.ndarray:
-    return np.asarray(part[0].sum(axis=1))
+    return part[0].sum(axis=1)
 
 
 def _gram(left: Any, right: Any) -> np.ndarray:
-    return np.asarray(left[0] @ right[0].T)
+    return left[0] @ right[0].T
 
 
 def _scaled(part: Any, ratio: np.ndarray) -> Any:

@@ -93,7 +93,7 @@ class Source:
 
     def feature_totals(self) -> np.ndarray:
         """Take one pass for what the features' scales come from."""
-        return np.asarray(total(self.each(_feature_totals)))
+        return total(self.each(_feature_totals))
 
     def sample(self, count: int, seed: int) -> tuple[Any, Any]:
         """Return about `count` random rows, and their weights."""

@@ -189,7 +189,7 @@ class BlockProblem(SplitProblem[PrimalDual]):
     ) -> np.ndarray:
         x, y = point
         normals = self._weighted_normals(x, rho * self._c(x) - y, where)
-        return np.asarray(self._slope(x, where) + normals)
+        return self._slope(x, where) + normals
 
     def _slope(self, x: np.ndarray, where: Any) -> Any:
         if self._gradient is None:

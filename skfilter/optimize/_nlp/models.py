@@ -77,7 +77,7 @@ class Model:
         J[program.loose, np.arange(self.n, J.shape[1])] = -1
         matrix = J.T @ J
         matrix[: self.n, : self.n] += self.mu * sum(map(dense, self.terms))
-        return np.asarray(matrix)
+        return matrix
 
     @cached_property
     def _diagonal(self) -> np.ndarray:

@@ -97,7 +97,7 @@ class Evaluation:
         scales = _STEEPEST / np.maximum(slopes, _STEEPEST)
         is_flat = (slopes > 1e-6) & (slopes < 1) & (np.arange(len(slopes)) > 0)
         scales[is_flat] = np.minimum(1 / slopes[is_flat], _MOST_MAGNIFIED)
-        return np.asarray(scales)
+        return scales
 
     @cached_property
     def gradient(self) -> np.ndarray:
@@ -156,7 +156,7 @@ class ProgramPoint:
         program = self.at.program
         wanted = program.scales * program.low
         wanted[program.loose] = self.slacks
-        return np.asarray(program.scales * self.at.values[1:] - wanted)
+        return program.scales * self.at.values[1:] - wanted
 
     @cached_property
     def g(self) -> np.ndarray:
@@ -171,7 +171,7 @@ class ProgramPoint:
         program = self.at.program
         image = program.scales * (self.at.jacobian @ s[: program.n])
         image[program.loose] -= s[program.n :]
-        return np.asarray(image)
+        return image
 
     def transposed_times(self, w: np.ndarray) -> np.ndarray:
         """Return J'w."""
@@ -227,7 +227,7 @@ class ProgramPoint:
         )
         error = is_free * (self.g - self.transposed_times(y))
         limits = {"atol": 1e-14, "btol": 1e-14, "conlim": 0, "iter_lim": 500}
-        return np.asarray(y + lsqr(normals, error, **limits)[0])
+        return y + lsqr(normals, error, **limits)[0]
 
 
 def largest(vector: np.ndarray) -> float:
@@ -239,7 +239,7 @@ def _row_sizes(jacobian: Any) -> np.ndarray:
     if isinstance(jacobian, LinearOperator):
         rng = np.random.default_rng(0)
         probes = (rng.standard_normal(jacobian.shape[1]) for _ in range(_PROBES))
-        return np.asarray(np.mean([abs(jacobian @ v) for v in probes], axis=0))
+        return np.mean([abs(jacobian @ v) for v in probes], axis=0)
     if not sparse.issparse(jacobian):
-        return np.asarray(abs(jacobian).max(axis=1))
+        return abs(jacobian).max(axis=1)
     return np.ravel(abs(jacobian).max(axis=1).toarray())

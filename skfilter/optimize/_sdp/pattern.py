@@ -42,7 +42,7 @@ class Pattern:
     def product(self, X: np.ndarray, Y: np.ndarray) -> np.ndarray:
         """Return ``XY'`` on the pattern."""
         X, Y = np.ascontiguousarray(X), np.ascontiguousarray(Y)
-        return np.asarray(sampled_product(self.indptr, self.columns, X, Y))
+        return sampled_product(self.indptr, self.columns, X, Y)
 
     def evaluate(self, Z: np.ndarray) -> tuple[float, np.ndarray]:
         """Return f and its gradient, without the cost's low-rank part."""
