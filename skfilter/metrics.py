@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 from sklearn.metrics.cluster import contingency_matrix
 from sklearn.utils.validation import check_array, check_consistent_length, column_or_1d
 
-from ._numerics import require_memory, warn_if_reordered
+from ._numerics import require_memory, unit_rows, warn_if_reordered
 
 __all__ = ["clustering_accuracy", "spectral_angle"]
 
@@ -111,5 +111,4 @@ def _rows(spectra: Any) -> np.ndarray:
 def _directions(rows: np.ndarray) -> np.ndarray:
     if not rows.any(axis=1).all():
         raise ValueError("A spectrum is zero in every known band, so has no direction.")
-    rows = rows / abs(rows).max(axis=1, keepdims=True)
-    return rows / np.linalg.norm(rows, axis=1, keepdims=True)
+    return unit_rows(rows)

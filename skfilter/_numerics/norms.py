@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-_CHUNK = 2**16
+_CHUNK = 2**16  # entries converted at a time: few calls, and a buffer that stays cached
 
 
 def frobenius_norm(array: np.ndarray) -> float:

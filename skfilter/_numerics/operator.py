@@ -105,20 +105,15 @@ def checked_cost(cost: Any) -> SparsePlusLowRank:
     cost.sparse.check_format(full_check=True)
     if not cost.shape[0]:
         raise ValueError("The cost has no rows.")
-    if not all(
-        np.isfinite(p).all() for p in (cost.sparse.data, cost.basis, cost.weights)
-    ):
+    matrix = cost.sparse
+    if not all(np.isfinite(p).all() for p in (matrix.data, cost.basis, cost.weights)):
         raise ValueError("The cost must be finite, but holds NaN or infinity.")
-    if not is_symmetric(cost.sparse):
+    # A symmetric matrix and its transpose act alike on a generic vector.
+    probe = np.random.default_rng(0).uniform(-1, 1, cost.shape[0])
+    gaps = abs(matrix @ probe - matrix.T @ probe)
+    if not (gaps <= 1e-9 * (abs(matrix) @ abs(probe))).all():
         raise ValueError("The cost must be symmetric. Pass (C + C.T) / 2.")
     return cost
-
-
-def is_symmetric(matrix: sp.csr_array, rtol: float = 1e-9) -> bool:
-    """Return whether the matrix and its transpose act alike on a generic vector."""
-    probe = np.random.default_rng(0).uniform(-1, 1, matrix.shape[0])
-    gaps = abs(matrix @ probe - matrix.T @ probe)
-    return bool((gaps <= rtol * (abs(matrix) @ abs(probe))).all())
 
 
 def checked_factor(x0: Any, n: int, name: str = "x0") -> np.ndarray:

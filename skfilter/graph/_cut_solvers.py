@@ -40,11 +40,6 @@ def default_tol(A: SparsePlusLowRank, solver: str) -> float:
     return min(wanted, 1e-3)
 
 
-def default_rank(n: int) -> int:
-    """Return the rank at which no optimum is lost, or one that has sufficed."""
-    return min(_safe_rank(n), _ENOUGH_RANK)
-
-
 def relax(
     A: SparsePlusLowRank,
     solver: str,
@@ -55,8 +50,9 @@ def relax(
 ) -> Result:
     """Return the solver's result, with its objectives in A's units."""
     n = A.shape[0]
+    safe_rank = math.ceil(math.sqrt(2 * n))  # at which no optimum is lost
     if solver == "low_rank":
-        start = gaussian_start(n, rank or default_rank(n), rng)
+        start = gaussian_start(n, rank or min(safe_rank, _ENOUGH_RANK), rng)
         return low_rank_admm(A, start, rho=rho, **settings)
 
     # The paper's methods want rho on the scale of the spectrum's useful end. Each
@@ -74,7 +70,7 @@ def relax(
         start = 0.01 * rng.standard_normal(n)
         result = matrix_admm(cost, start, rho=rho or 0.3, **settings)
     elif solver == "matrix":
-        start = gaussian_start(n, rank or _safe_rank(n), rng)
+        start = gaussian_start(n, rank or safe_rank, rng)
         settings |= {"factor_set": "unit_rows", "max_inner": 5}
         result = matrix_admm(cost, start, rho=rho or 0.1, **settings)
     else:
@@ -98,7 +94,3 @@ def _best_of_vector(
 
     result = vector_admm(cost, start, rho=rho, callback=watch, **limits)
     return replace(result, x=best[0].x, objective=best[0].objective)
-
-
-def _safe_rank(n: int) -> int:
-    return math.ceil(math.sqrt(2 * n))

@@ -13,8 +13,8 @@ from .._numerics import require_memory
 
 Box = tuple[slice, slice]
 
-UNKNOWN = -1
-_WHITES = {"u1": 255, "u2": 65535}
+UNKNOWN = -1  # the mark of a pixel that is still to be labelled, as in `seeds`
+_WHITES = {"u1": 255, "u2": 65535}  # the greatest value of each unsigned dtype
 
 
 def read_picture(image: Any, n_labels: int) -> np.ndarray:

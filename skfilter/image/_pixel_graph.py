@@ -15,7 +15,7 @@ from ._regions import find_regions
 # it keeps step with the costs that grow with area.
 _BOUNDARY = 0.1
 _PIXEL_SWEEPS = 20  # each visits every pixel, and they only tidy the regions' edges
-_FORWARD = ((0, 1), (1, -1), (1, 0), (1, 1))
+_FORWARD = ((0, 1), (1, -1), (1, 0), (1, 1))  # the other four neighbours mirror these
 _FLOOR = 0.05  # without it, busy areas would break into specks for free
 
 

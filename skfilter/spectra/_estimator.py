@@ -37,6 +37,7 @@ from ._search import Run, Search
 from ._start import choose_start, count_peaks
 from ._uncertainty import standard_errors
 
+# The degree of each named baseline's polynomial, where -1 is none.
 _DEGREES = {None: -1, "exponential": -1, "constant": 0, "linear": 1}
 # Arrays of X's size, and of the components', that a fit holds at its peak.
 _COPIES_OF_X, _COPIES_OF_PEAKS = 24, 40

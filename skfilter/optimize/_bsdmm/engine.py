@@ -150,12 +150,9 @@ def sdmm(
     array([0.25, 0.25, 2.  , 2.  ])
     """
     terms = [terms] if isinstance(terms, Term) else terms
-    f = None if objective is None else lambda xs: objective(xs[0])
-    settings = {
-        "beta": len(terms) or 1,
-        "adaptive": adaptive,
-        "objective": f,
-    } | settings
+    settings = {"beta": len(terms) or 1, "adaptive": adaptive} | settings
+    if objective is not None:
+        settings["objective"] = lambda xs: objective(xs[0])
     # A step too short for f moves x so little that any point would pass the test.
     point = generic_point(_checked_start(x0))
     if 0 < step < math.inf and np.shape(moved := prox(point, step)) == point.shape:

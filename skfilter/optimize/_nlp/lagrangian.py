@@ -19,11 +19,11 @@ from .program import Program, ProgramPoint, largest
 from .restarts import Restarts
 from .steps import cauchy_feasibility, cauchy_step, projected_cg
 
-# The factors that lower mu and the targets, then the steering and acceptance tests.
+# The factors that lower mu after a failed target, mu while steering, and the targets.
 _GAMMA_MU, _GAMMA_STEERING, _GAMMA_TARGETS = 0.1, 0.7, 0.1
-_KAPPA_3, _KAPPA_T = 1e-4, 0.9
-_ETA_S, _ETA_VS = 1e-4, 0.9
-_SHRINK, _GROW, _DELTA_R = 0.5, 5 / 3, 1e-4
+_KAPPA_3, _KAPPA_T = 1e-4, 0.9  # the fall in the violation that steering asks for
+_ETA_S, _ETA_VS = 1e-4, 0.9  # the ratios that accept a step, and widen the region
+_SHRINK, _GROW, _DELTA_R = 0.5, 5 / 3, 1e-4  # the radius: its factors and its reset
 _MU_INFEASIBLE = 1e-8  # f must count for this little before infeasibility is declared
 _LEAST_MU = 1e-20  # f is lost in the violation's rounding by then
 _MOST_BACKTRACKS = 40  # down to 1e-12 of the step
@@ -209,7 +209,8 @@ class AugmentedLagrangian:
         gradient = mu * (point.g - point.transposed_times(shifted))
         error = largest(self.program.step(point.z, gradient))
         is_minimised = is_stalled or error <= self.gradient_target
-        if _root_mean_square(point.c) <= self.violation_target:
+        root_mean_square = np.linalg.norm(point.c) / max(point.c.size, 1) ** 0.5
+        if root_mean_square <= self.violation_target:
             if is_minimised or self._error(estimate) <= self.gradient_target:
                 self.y = estimate
                 self._tighten()
@@ -286,7 +287,3 @@ class AugmentedLagrangian:
     def _error(self, y: np.ndarray) -> float:
         gradient = self.point.g - self.point.transposed_times(y)
         return largest(self.program.step(self.point.z, gradient))
-
-
-def _root_mean_square(c: np.ndarray) -> float:
-    return float(np.linalg.norm(c)) / max(c.size, 1) ** 0.5
