@@ -8,20 +8,8 @@ from scipy import sparse
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_random_state
 
-from .._base import (
-    NONNEGATIVE,
-    StrOptions,
-    fit_method,
-    read_entries,
-    validate_gappy,
-)
-from .._numerics import (
-    Entries,
-    MatrixLike,
-    RandomStateLike,
-    borrowed_threads,
-    warn,
-)
+from .._base import NONNEGATIVE, StrOptions, fit_method, read_entries, validate_gappy
+from .._numerics import Entries, MatrixLike, RandomStateLike, borrowed_threads, warn
 from ..optimize import Result, factored_admm
 from ._estimator import OneFactorEstimator
 from ._mirror import mirrored_entries
