@@ -103,7 +103,7 @@ class CompleteData(Data):
             )
             if exact:
                 rest = block.shift, values, block.n_fixed, True, start, stop
-                nnls.solve_many(gram[None], linear, *rest)
+                nnls.solve_many(gram, 0, linear, *rest)
             return grams
 
         work = 2 * (MAX_SWEEPS * rank + 40) * values.size * (10 if exact else 1)

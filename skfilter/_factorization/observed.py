@@ -6,13 +6,13 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from .._numerics import aligned_empty, frobenius_norm, spread, with_values
+from .._numerics import aligned_empty, frobenius_norm, nnls, spread, with_values
 from .data import Block, Data
 from .kernels import entries, rows
 from .pattern import multiply_sparse, sample_product
 from .terms import ROWS, Factor, Sum, Summand, product
 
-# Entries added at a time: half a megabyte, which stays in the second-level cache.
+# Entries handled at a time: half a megabyte, which stays in the second-level cache.
 _CHUNK = 2**16
 _UNWEIGHTED = np.empty(0)
 
@@ -75,10 +75,16 @@ class ObservedData(Data):
         # Each thread's own `by_column` must be paid for by its entries.
         work = self.n_observed * min(20 * left.shape[1], 3e6 / len(right))
         first, *rest = spread(multiply, len(left), work, offsets=self.indptr)
-        return sum(
-            entries.squared_error(slope, b.factor.vectors, b.ridge, b.shift, b.n_fixed)
-            for slope, b in zip((by_row, sum(rest, first)), blocks, strict=True)
-        )
+        total = 0.0
+        for slope, block in zip((by_row, sum(rest, first)), blocks, strict=True):
+            x = block.factor.vectors
+            if block.ridge or block.shift.any():
+                slope += block.ridge * x
+                slope[:, : len(block.shift)] -= block.shift
+            np.minimum(slope, x, out=slope)
+            slope[:, : block.n_fixed] = 0
+            total += np.vdot(slope, slope)
+        return float(total)
 
     def filled(self) -> Callable[[int, np.ndarray], np.ndarray]:
         """Fill with the column means, and stretch the rest to be right on average."""
@@ -113,15 +119,20 @@ class ObservedData(Data):
         roots = self._roots
         if roots.size:
             roots = self._compressed(block.side, roots)[2]
-        out = block.factor.values.copy()
-        arguments = indptr, indices, roots, values, block.partner.vectors, block.ridge
-        rest = block.shift, out, block.n_fixed
-        spread(
-            lambda i, j: rows.solve_rows(*arguments, *rest, i, j),
-            out.shape[1],
-            len(values) * (len(out) + 8) ** 2,
-            offsets=indptr,
-        )
+        out, vectors = block.factor.values.copy(), block.partner.vectors
+        known = indptr, indices, roots, values, vectors, block.ridge
+        rest = np.empty_like(out), block.shift, out, block.n_fixed
+        height = -(-len(out) // 4) * 4
+        step = max(_CHUNK // (height * vectors.shape[1]), 1)
+
+        def solve(start: int, stop: int) -> None:
+            grams = aligned_empty(min(step, stop - start) * height, vectors.shape[1])
+            for first in range(start, stop, step):
+                last = min(first + step, stop)
+                rows.build_quadratics(*known, grams, *rest, first, last)
+                nnls.solve_many(grams, height, *rest, True, first, last)
+
+        spread(solve, out.shape[1], len(values) * (len(out) + 8) ** 2, offsets=indptr)
         return Factor(out)
 
     def shorten(self, matrix: Sum) -> Sum:
@@ -171,11 +182,13 @@ class ObservedData(Data):
         if values is self.values:
             return by_column.indptr, by_column.indices, by_column.data
         out, order = np.empty_like(values), self._column_order
-        spread(
-            lambda i, j: entries.gather(values, order, out, i, j),
-            len(out),
-            50 * len(out),
-        )
+
+        def gather(start: int, stop: int) -> None:
+            for left in range(start, stop, _CHUNK):  # NumPy widens a copy of `order`
+                chunk = slice(left, min(left + _CHUNK, stop))
+                values.take(order[chunk], out=out[chunk], mode="clip")
+
+        spread(gather, len(out), 50 * len(out))
         return by_column.indptr, by_column.indices, out
 
     @cached_property

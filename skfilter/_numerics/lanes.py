@@ -6,6 +6,8 @@ speed. A `lanes` value is an LLVM vector of 64 bytes, so it lives in whatever re
 the processor has. Arrays are row-major matrices, and nothing here checks bounds.
 """
 
+import operator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -52,8 +54,10 @@ def _place(array: Any) -> tuple[Any, Any, Any]:
 
 
 def _address(context: Any, builder: Any, kind: Any, args: Any, pointee: Any) -> Any:
-    array = context.make_array(kind)(context, builder, args[0])
-    item = cgutils.get_item_pointer(context, builder, kind, array, args[1:3])
+    # numba's own indexing would copy the array's header at each use.
+    field = partial(context.data_model_manager[kind].get, builder, args[0])
+    skipped = builder.mul(args[1], builder.extract_value(field("shape"), 1))
+    item = builder.gep(field("data"), [builder.add(skipped, args[2])])
     return builder.bitcast(item, pointee.as_pointer())
 
 
@@ -112,14 +116,15 @@ def load(_: Any, array: Any, row: Any, column: Any) -> Any:
 
 @intrinsic
 def store(_: Any, array: Any, row: Any, column: Any, values: Any) -> Any:
-    """Set ``array[row, column:column + width] = values``."""
+    """Set ``array[row, column]`` to a number, or the entries from it on to lanes."""
+    kind = _Lanes(array.dtype) if isinstance(values, _Lanes) else array.dtype
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         address = _address(context, builder, array, args, args[3].type)
         builder.store(args[3], address, align=4)
         return context.get_dummy_value()
 
-    return types.void(*_place(array), _Lanes(array.dtype)), generate
+    return types.void(*_place(array), kind), generate
 
 
 @intrinsic
@@ -147,7 +152,7 @@ def item(_: Any, array: Any, row: Any, column: Any) -> Any:
     """Return ``array[row, column]``, without the test for a negative index."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        element = _vector(array.dtype).element
+        element = context.get_data_type(array.dtype)
         return builder.load(_address(context, builder, array, args, element))
 
     return array.dtype(*_place(array)), generate
@@ -230,13 +235,29 @@ def summed(_: Any, values: Any) -> Any:
     return values.dtype(values), generate
 
 
+def _choice(beats: Any) -> Any:
+    """Return `min` or `max` of two numbers, which numba would compile as functions."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        compare = context.get_function(beats, types.boolean(*signature.args))
+        return builder.select(compare(builder, args[::-1]), *args[::-1])
+
+    def choose(typing: Any, first: Any, second: Any) -> Any:
+        kind = types.unliteral(typing.unify_types(first, second))
+        return kind(kind, kind), generate
+
+    return intrinsic(choose)
+
+
+smaller, larger = _choice(operator.lt), _choice(operator.gt)
+
 # The same in NumPy, for NUMBA_DISABLE_JIT=1.
 TWINS: dict[str, Any] = {
     "scratch": lambda rows, columns, dtype: np.zeros((rows, columns), dtype),
     "width": lambda array: 64 // array.itemsize,
     "zeros": lambda array: np.zeros(64 // array.itemsize, array.dtype),
     "load": lambda array, i, j: array[i, j : j + 64 // array.itemsize].copy(),
-    "store": lambda array, i, j, values: np.copyto(array[i, j:][: len(values)], values),
+    "store": lambda array, i, j, x: np.copyto(array[i, j:][: np.size(x)], x),
     "copy": lambda a, i, j, b, k, m: np.copyto(a[i, j:][:WIDTH], b[k, m:][:WIDTH]),
     "item": lambda array, i, j: array[i, j],
     "prefetch": lambda array, i, j: None,
@@ -245,6 +266,8 @@ TWINS: dict[str, Any] = {
     "add_squared_gap": lambda total, left, right: total + (left - right) ** 2,
     "positive_part": lambda values: np.fmax(values, 0),
     "summed": np.sum,
+    "smaller": min,
+    "larger": max,
 }
 if config.DISABLE_JIT:
     globals().update(TWINS)

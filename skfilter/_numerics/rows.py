@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
@@ -67,10 +67,17 @@ class RowQuadratics:
         """Return the exact one; a `start` only saves time."""
         V = np.zeros(self.linear.shape) if start is None else np.maximum(start, 0)
         V, grams, linear = map(np.ascontiguousarray, (V, self.grams, self.linear))
-        solve = partial(
-            nnls.solve_many, grams, linear, np.zeros(V.shape[1]), V, 0, False
+        rank = V.shape[1]
+        stacked, stride = (
+            grams.reshape(len(grams) * rank, rank),
+            rank if len(grams) > 1 else 0,
         )
-        spread(solve, len(V), 300.0 * V.size)
+
+        def solve(i: int, j: int) -> None:
+            own = stacked[i * stride :]
+            nnls.solve_many(own, stride, linear, np.zeros(rank), V, 0, False, i, j)
+
+        spread(solve, len(V), 300.0 * V.size)  # rough operations for each unknown
         return V
 
     def minimiser(self) -> np.ndarray:

@@ -22,7 +22,7 @@ def _gather(
     """
     top, n_light = 0.0, 0
     for root in roots:
-        top = max(top, root)
+        top = lanes.larger(top, root)
     for root in roots:
         n_light += root < top
     subtracts, count = 2 * n_light < len(roots), 0
@@ -51,9 +51,8 @@ def _eliminate(system: np.ndarray, pivot: int) -> None:
     for i in range(pivot + 1, len(system)):
         factor = system[pivot, i] * inverse
         if factor != 0:
-            source, row = system[pivot, i:], system[i, i:]
-            for j in range(len(row)):
-                row[j] -= factor * source[j]
+            for j in range(np.uint64(i), np.uint64(len(system))):
+                system[i, j] -= factor * system[pivot, j]
 
 
 @kernel
@@ -82,7 +81,9 @@ def solve_rows(
     system = lanes.scratch(size, size, np.float64)
     of_peaks = lanes.scratch(n_peaks, n_peaks, np.float64)
     least = lanes.scratch(1, n_basis, np.float64)[0]
-    free, scratch = nnls.work_space(n_peaks)
+    width = (n_peaks // lanes.WIDTH + 1) * lanes.WIDTH
+    free = lanes.scratch(1, n_peaks, np.intp)
+    scratch = lanes.scratch(n_peaks + 4, width, np.float64)
     for row in range(len(linear)):
         x, b = coefficients[row], linear[row]
         count, share = _gather(points, roots[row], gathered) if roots.size else (0, 1.0)
@@ -102,7 +103,10 @@ def solve_rows(
                 of_peaks[i, j] = of_peaks[j, i] = system[k, n_baseline + j]
             if not (visible[row, i] and system[k, k] > least[k]):
                 of_peaks[i, i] = 0.0
-        nnls.solve(of_peaks, b[n_baseline:], x[n_baseline:], 0, free, scratch)
+            scratch[n_peaks, i], scratch[n_peaks + 1, i] = x[k], b[k]
+        nnls.solve(of_peaks, 0, 0, free, scratch)
+        for i in range(n_peaks):
+            x[n_baseline + i] = scratch[n_peaks, i]
         for k in range(n_baseline - 1, -1, -1):
             rest = b[k]
             for j in range(k + 1, n_basis):

@@ -39,13 +39,13 @@ def multiply(
     """Set columns of `out` to the rows of ``matrix @ vectors``."""
     batch = lanes.scratch(_BATCH, vectors.shape[1], np.float64)
     for first in range(start, stop, _BATCH):
-        count = min(_BATCH, stop - first)
+        count = lanes.smaller(_BATCH, stop - first)
         for r in range(count):
             for c in range(0, vectors.shape[1], lanes.WIDTH):
                 lanes.store(batch, r, c, lanes.zeros(vectors))
             for entry in range(indptr[first + r], indptr[first + r + 1]):
                 j, value = indices[entry], values[entry]
-                ahead = indices[min(entry + _LOOK_AHEAD, len(indices) - 1)]
+                ahead = indices[lanes.smaller(entry + _LOOK_AHEAD, len(indices) - 1)]
                 for c in range(0, vectors.shape[1], lanes.WIDTH):
                     lanes.prefetch(vectors, ahead, c)
                     so_far, vector = lanes.load(batch, r, c), lanes.load(vectors, j, c)
@@ -70,21 +70,12 @@ def sample_product(
     for i in range(start, stop):
         for entry in range(indptr[i], indptr[i + 1]):
             j, total = indices[entry], lanes.zeros(left)
-            ahead = indices[min(entry + _LOOK_AHEAD, len(indices) - 1)]
+            ahead = indices[lanes.smaller(entry + _LOOK_AHEAD, len(indices) - 1)]
             for c in range(0, left.shape[1], lanes.WIDTH):
                 lanes.prefetch(right, ahead, c)
                 a, b = lanes.load(left, i, c), lanes.load(right, j, c)
                 total = lanes.add_product(total, a, b)
             out[entry] = lanes.summed(total)
-
-
-@kernel
-def gather(
-    values: np.ndarray, order: np.ndarray, out: np.ndarray, start: int, stop: int
-) -> None:
-    """Set ``out = values[order]``, without NumPy's widened copy of `order`."""
-    for i in range(start, stop):
-        out[i] = values[order[i]]
 
 
 @kernel
@@ -118,20 +109,3 @@ def multiply_both_ways(
                 so_far = lanes.load(by_column, j, part)
                 lanes.store(by_column, j, part, lanes.add_scaled(so_far, value, own))
             lanes.store(by_row, i, part, total)
-
-
-@kernel
-def squared_error(
-    slope: np.ndarray,
-    vectors: np.ndarray,
-    ridge: float,
-    shift: np.ndarray,
-    n_fixed: int,
-) -> float:
-    """Return ``|proj(x - gradient) - x|^2``, given the misfit's gradient `slope`."""
-    total = 0.0
-    for i in range(len(vectors)):
-        for k in range(np.uint64(n_fixed), np.uint64(len(shift))):
-            x = vectors[i, k]
-            total += min(slope[i, k] + ridge * x - shift[k], x) ** 2
-    return total

@@ -1,8 +1,8 @@
-"""Refits vectors that each see their own entries, and so have their own Gram matrix."""
+"""Builds a Gram matrix for each vector, as each sees its own entries."""
 
 import numpy as np
 
-from ..._numerics import kernel, lanes, nnls, subroutine
+from ..._numerics import kernel, lanes, subroutine
 
 # Vectors gathered at a time: enough to amortise a pass over the Gram matrix.
 _BATCH = 64
@@ -13,24 +13,27 @@ _FETCHES_PER_BLOCK = 7
 
 
 @subroutine
-def _add_outer_products(
-    gram: np.ndarray,
+def _add_products(
+    grams: np.ndarray,
+    top: int,
+    height: int,
     batch: np.ndarray,
     count: int,
     vectors: np.ndarray,
     indices: np.ndarray,
     following: int,
 ) -> None:
-    """Add ``batch[:count].T @ batch[:count]`` to the lower blocks of `gram`.
+    """Add ``batch[:count].T @ batch[:count]`` to the lower blocks of a Gram matrix.
 
-    Meanwhile fetch the vectors of the entries from `following` on, which hides the
-    wait for memory behind the arithmetic.
+    It is `height` rows of `grams` from `top`. Meanwhile fetch the vectors of the
+    entries from `following` on, which hides the wait for memory behind the arithmetic.
     """
     line = 0
-    for r in range(0, len(gram), 4):
+    for r in range(0, height, 4):
+        at = top + r
         for c in range(0, r + 1, lanes.WIDTH):
-            g0, g1 = lanes.load(gram, r, c), lanes.load(gram, r + 1, c)
-            g2, g3 = lanes.load(gram, r + 2, c), lanes.load(gram, r + 3, c)
+            g0, g1 = lanes.load(grams, at, c), lanes.load(grams, at + 1, c)
+            g2, g3 = lanes.load(grams, at + 2, c), lanes.load(grams, at + 3, c)
             for e in range(count):
                 vector = lanes.load(batch, e, c)
                 g0 = lanes.add_scaled(g0, lanes.item(batch, e, r), vector)
@@ -42,73 +45,68 @@ def _add_outer_products(
                     for part in range(0, vectors.shape[1], lanes.WIDTH):
                         lanes.prefetch(vectors, indices[following + line], part)
                     line += 1
-            lanes.store(gram, r, c, g0)
-            lanes.store(gram, r + 1, c, g1)
-            lanes.store(gram, r + 2, c, g2)
-            lanes.store(gram, r + 3, c, g3)
-
-
-@subroutine
-def _sweep(gram: np.ndarray, linear: np.ndarray, x: np.ndarray, n_fixed: int) -> None:
-    """Make a coordinate sweep: a cheap guess at which variables are zero."""
-    for k in range(np.uint64(n_fixed), np.uint64(len(x))):
-        if gram[k, k] > 0:
-            slope = -linear[0, k]
-            for j in range(len(x)):
-                slope += gram[k, j] * x[j]
-            x[k] = max(x[k] - slope / gram[k, k], 0.0)
+            lanes.store(grams, at, c, g0)
+            lanes.store(grams, at + 1, c, g1)
+            lanes.store(grams, at + 2, c, g2)
+            lanes.store(grams, at + 3, c, g3)
 
 
 @kernel
-def solve_rows(
+def build_quadratics(
     indptr: np.ndarray,
     indices: np.ndarray,
     roots: np.ndarray,
     target: np.ndarray,
     vectors: np.ndarray,
     ridge: float,
+    grams: np.ndarray,
+    linear: np.ndarray,
     shift: np.ndarray,
     factor: np.ndarray,
     n_fixed: int,
     start: int,
     stop: int,
 ) -> None:
-    """Refit each column of `factor`, in place, to its row's entries of `target`.
+    """Set `grams` and `linear` as `nnls.solve_many` takes them, K padded to fours.
 
-    `roots` holds the square roots of the entries' weights; empty means all ones.
+    They fit each column of `factor` to its row's entries of `target`. `roots` holds the
+    square roots of their weights; empty means all ones. `factor` gets a few coordinate
+    sweeps: a cheap guess at which variables are zero.
     """
-    rank, padded = len(factor), vectors.shape[1]
-    gram = lanes.scratch((rank + 3) // 4 * 4, padded, np.float64)
-    batch = lanes.scratch(_BATCH, padded, np.float64)
-    linear = lanes.scratch(2, padded, np.float64)
-    x = linear[1, :rank]
-    free, scratch = nnls.work_space(rank)
+    rank, padded, zero = len(factor), vectors.shape[1], lanes.zeros(grams)
+    height, b, x = (rank + 3) // 4 * 4, _BATCH, _BATCH + 1
+    batch = lanes.scratch(_BATCH + 2, padded, np.float64)  # then the rows b and x
     for i in range(start, stop):
+        top, end = (i - start) * height, indptr[i + 1]
         for c in range(0, padded, lanes.WIDTH):
-            lanes.store(linear, 0, c, lanes.zeros(gram))
-            for r in range(len(gram)):
-                lanes.store(gram, r, c, lanes.zeros(gram))
-        for first in range(indptr[i], indptr[i + 1], _BATCH):
-            count = min(_BATCH, indptr[i + 1] - first)
+            lanes.store(batch, b, c, zero)
+            for r in range(height):
+                lanes.store(grams, top + r, c, zero)
+        for first in range(indptr[i], end, _BATCH):
+            count = lanes.smaller(_BATCH, end - first)
             for e in range(count):
                 root = roots[first + e] if len(roots) else 1.0
                 j, value = indices[first + e], root * target[first + e]
                 for c in range(0, padded, lanes.WIDTH):
-                    v = lanes.add_scaled(
-                        lanes.zeros(gram), root, lanes.load(vectors, j, c)
-                    )
+                    v = lanes.add_scaled(zero, root, lanes.load(vectors, j, c))
                     lanes.store(batch, e, c, v)
-                    so_far = lanes.load(linear, 0, c)
-                    lanes.store(linear, 0, c, lanes.add_scaled(so_far, value, v))
-            _add_outer_products(gram, batch, count, vectors, indices, first + count)
+                    so_far = lanes.load(batch, b, c)
+                    lanes.store(batch, b, c, lanes.add_scaled(so_far, value, v))
+            following = first + count
+            _add_products(grams, top, height, batch, count, vectors, indices, following)
         for k in range(rank):
             for j in range(k):
-                gram[j, k] = gram[k, j]
-            gram[k, k] += ridge
-            linear[0, k] += shift[k]
-            x[k] = factor[k, i]
+                lanes.store(grams, top + j, k, lanes.item(grams, top + k, j))
+            lanes.store(grams, top + k, k, lanes.item(grams, top + k, k) + ridge)
+            lanes.store(linear, k, i, lanes.item(batch, b, k))
+            lanes.store(batch, x, k, lanes.item(factor, k, i))
         for _ in range(_SWEEPS):
-            _sweep(gram, linear, x, n_fixed)
-        nnls.solve(gram, linear[0], x, n_fixed, free, scratch)
-        for k in range(rank):
-            factor[k, i] = x[k]
+            for k in range(n_fixed, rank):
+                curvature = lanes.item(grams, top + k, k)
+                if curvature > 0:
+                    slope = -lanes.item(batch, b, k) - shift[k]
+                    for j in range(rank):
+                        slope += lanes.item(grams, top + k, j) * lanes.item(batch, x, j)
+                    new = lanes.larger(lanes.item(batch, x, k) - slope / curvature, 0.0)
+                    lanes.store(batch, x, k, new)
+                    lanes.store(factor, k, i, new)

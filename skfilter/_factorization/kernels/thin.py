@@ -19,7 +19,11 @@ def dot_rows(
 ) -> None:
     """Set columns of `out` to those of ``vectors @ matrix.T``."""
     last, width = len(vectors) - 1, matrix.shape[1]
-    second, third, whole = min(1, last), min(2, last), width - width % lanes.WIDTH
+    second, third, whole = (
+        lanes.smaller(1, last),
+        lanes.smaller(2, last),
+        width - width % lanes.WIDTH,
+    )
     for i in range(start, stop):
         a = b = c = d = lanes.zeros(matrix)
         for j in range(0, whole, lanes.WIDTH):
@@ -45,14 +49,16 @@ def mix_rows(
 ) -> None:
     """Set columns of `out` to those of ``vectors @ matrix``; `stop` is at least 8."""
     last = len(vectors) - 1
-    second, third = min(1, last), min(2, last)
+    second, third = lanes.smaller(1, last), lanes.smaller(2, last)
     total = lanes.scratch(MOST_VECTORS, stop - start + lanes.WIDTH, np.float64)
     for top in range(0, len(matrix), _BAND):
         for slot in range(0, stop - start, lanes.WIDTH):
-            j = min(start + slot, stop - lanes.WIDTH)  # a ragged end overlaps
+            j = lanes.smaller(start + slot, stop - lanes.WIDTH)  # a ragged end overlaps
             a, b = lanes.load(total, 0, slot), lanes.load(total, 1, slot)
             c, d = lanes.load(total, 2, slot), lanes.load(total, 3, slot)
-            for i in range(np.uint64(top), np.uint64(min(top + _BAND, len(matrix)))):
+            for i in range(
+                np.uint64(top), np.uint64(lanes.smaller(top + _BAND, len(matrix)))
+            ):
                 x = lanes.load(matrix, i, j)
                 lanes.prefetch(matrix, i + _BAND, j)
                 a = lanes.add_scaled(a, vectors[0, i], x)
@@ -65,5 +71,5 @@ def mix_rows(
             lanes.store(total, 3, slot, d)
     for k in range(last + 1):
         for slot in range(0, stop - start, lanes.WIDTH):
-            j = min(start + slot, stop - lanes.WIDTH)
+            j = lanes.smaller(start + slot, stop - lanes.WIDTH)
             lanes.store(out, k, j, lanes.load(total, k, slot))

@@ -22,7 +22,7 @@ def _copy(
 ) -> None:
     """Copy `count` columns of the rows they share, then write zeros up to `span`."""
     whole = count - count % lanes.WIDTH
-    for k in range(min(len(target), len(source))):
+    for k in range(lanes.smaller(len(target), len(source))):
         for c in range(0, whole, lanes.WIDTH):
             lanes.copy(target, k, to + c, source, k, start + c)
             # K rows are more streams than the processor follows by itself.
@@ -113,7 +113,7 @@ def sweep(
     # The odd width keeps the rows from competing for the same cache sets.
     strip = lanes.scratch(2 * len(grams), _STRIP + lanes.WIDTH, np.float64)
     for left in range(start, stop, 4 * n):
-        count = min(4 * n, stop - left)
+        count = lanes.smaller(4 * n, stop - left)
         _copy(tile, 0, old, left, count, 4 * n)
         _copy(strip[len(grams) :], filled, old, left, count, 4 * n)
         _copy(base, 0, linear, left, count, 4 * n)
@@ -174,7 +174,7 @@ def squared_error(
     tile = lanes.scratch(2 * rank, 4 * n, mix.dtype)
     base = lanes.scratch(rank, 4 * n, mix.dtype)
     for left in range(start, stop, 4 * n):
-        count, gaps = min(4 * n, stop - left), lanes.zeros(tile)
+        count, gaps = lanes.smaller(4 * n, stop - left), lanes.zeros(tile)
         _copy(tile, 0, factor, left, count, 4 * n)
         _copy(tile[rank:], 0, earlier, left, count, 4 * n)
         _copy(base, 0, linear, left, count, 4 * n)

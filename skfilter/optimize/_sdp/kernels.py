@@ -26,15 +26,15 @@ def _gradient_rows(
 ) -> None:
     indptr, indices, data = scaled
     last, width = len(indices) - 1, lanes.width(X)
-    for i in range(start, min(stop, start + _BLOCK)):
+    for i in range(start, lanes.smaller(stop, start + _BLOCK)):
         # Two lanes at a time hide the latency of the sum; an odd last one repeats.
         for j in range(0, X.shape[1], 2 * width):
-            k = min(j + width, X.shape[1] - width)
+            k = lanes.smaller(j + width, X.shape[1] - width)
             left = lanes.load(field, i, j) if len(field) else lanes.zeros(X)
             right = lanes.load(field, i, k) if len(field) else lanes.zeros(X)
             for entry in range(indptr[i], indptr[i + 1]):
                 if X.size > _CACHED:
-                    coming = indices[min(entry + _LOOK_AHEAD, last)]
+                    coming = indices[lanes.smaller(entry + _LOOK_AHEAD, last)]
                     lanes.prefetch(X, coming, j)
                     lanes.prefetch(X, coming, k)
                 at = np.uintp(entry)  # to spare the test for a negative index
