@@ -1,3 +1,4 @@
+import gc
 import inspect
 import shutil
 import sys
@@ -78,6 +79,8 @@ def test_the_intrinsics_agree_with_their_twins(dtype):
         lanes.store(out, 2, 4, lanes.add_squared_gap(x, lanes.positive_part(x), y))
         lanes.copy(out, 3, 5, other, 1, 2)
         out[3, 0], out[3, 1] = lanes.summed(y), lanes.width(a)
+        lanes.store(out, 3, 2, lanes.item(a, 0, 0))
+        out[3, 3], out[3, 4] = lanes.smaller(len(a), 7), lanes.larger(len(a), 7)
         return out
 
     a = np.random.default_rng(0).normal(size=(2, 20))
@@ -90,6 +93,27 @@ def test_the_intrinsics_agree_with_their_twins(dtype):
         for name, twin in lanes.TWINS.items():
             patch.setattr(lanes, name, twin)
         assert_allclose(found, exercise(*arguments), atol=20 * np.finfo(dtype).eps)
+
+
+@pytest.mark.parametrize("was_enabled", [True, False])
+def test_a_failed_compilation_leaves_the_collector_as_it_was(was_enabled):
+    seen = []
+
+    def probe():
+        raise NotImplementedError
+
+    @numba.extending.overload(probe)
+    def _():
+        seen.append(gc.isenabled())  # and with no implementation, typing fails
+
+    (gc.enable if was_enabled else gc.disable)()
+    try:
+        with pytest.raises(numba.TypingError):
+            jit.kernel(lambda: probe())()
+        assert gc.isenabled() == was_enabled
+    finally:
+        gc.enable()
+    assert set(seen) == {False}
 
 
 def test_every_estimator_scores_the_same_without_the_compiler(fresh):
