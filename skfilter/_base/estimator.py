@@ -31,5 +31,10 @@ class Estimator(CallbackSupportMixin, BaseEstimator, metaclass=TakesDask):
             setattr(tags.input_tags, name, True)
         return tags
 
+    @property
+    def _rho(self) -> float:
+        """The first penalty, where the default is 1, which None also stands for."""
+        return float(self.rho or 1.0)
+
     def _progress(self) -> Any:
         return progress_bar(type(self).__name__, self.max_iter, self.verbose)

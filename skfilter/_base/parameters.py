@@ -9,7 +9,7 @@ COUNT = Interval(Integral, 1, None, closed="left")
 NONNEGATIVE = Interval(Real, 0, None, closed="left")
 POSITIVE = Interval(Real, 0, None, closed="neither")
 ENGINE: dict[str, Any] = {
-    "rho": [POSITIVE],
+    "rho": [POSITIVE, None],
     "tol": [NONNEGATIVE],
     "max_iter": [COUNT],
     "random_state": ["random_state"],

@@ -141,7 +141,7 @@ class BaseFactorization(Transformer):
         )
         if self.solver == "admm" and self.scheme != "cyclic_minimization":
             raise ValueError(f"scheme={self.scheme!r} needs solver='filter'.")
-        options = self.rho, self.solver, self.scheme, self.accelerate, self.tol
+        options = self._rho, self.solver, self.scheme, self.accelerate, self.tol
         return Settings(type(self).__name__, *options, self.max_iter, self.verbose)
 
     def _seeds(self) -> list[int]:

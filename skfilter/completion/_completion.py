@@ -108,7 +108,7 @@ class NMFCompletion(OneToOneFeatureMixin, BaseFactorization):
         *,
         alpha: float | str = "auto",
         scale_features: bool | str = "auto",
-        rho: float = 1.0,
+        rho: float | None = 1.0,
         solver: str = "filter",
         scheme: str = "cyclic_minimization",
         accelerate: bool = True,

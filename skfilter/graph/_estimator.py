@@ -6,14 +6,13 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_random_state
 
-from .._base import COUNT, ENGINE, POSITIVE, Estimator, record_run
+from .._base import COUNT, ENGINE, Estimator, record_run
 from .._numerics import generator, warn
 from ..optimize import History, Result
 from ._partition import Partitioner
 
 ENGINE_CONSTRAINTS: dict[str, Any] = ENGINE | {
     "n_components": [COUNT, None],
-    "rho": [POSITIVE, None],
 }
 
 

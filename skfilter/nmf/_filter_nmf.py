@@ -31,7 +31,7 @@ class FilterNMF(BaseFactorization, ComponentTransformer):
     ----------
     n_components : int, "auto" or None, default="auto"
         The rank. "auto" takes that of a custom H, and else, like None, `n_features`.
-    rho : float, default=1.0
+    rho : float or None, default=1.0
         The first weight of the penalty on ``Z - W @ H``. The default solver moves it
         to 1, where the multiplier cancels and a step is extrapolated least squares.
     solver : {"filter", "admm"}, default="filter"
@@ -111,7 +111,7 @@ class FilterNMF(BaseFactorization, ComponentTransformer):
         self,
         n_components: int | str | None = "auto",
         *,
-        rho: float = 1.0,
+        rho: float | None = 1.0,
         solver: str = "filter",
         scheme: str = "cyclic_minimization",
         accelerate: bool = True,

@@ -73,7 +73,7 @@ class GaussianSpectraNMF(ComponentTransformer):
         between 0.6 of the axis's spacing and its length, unless `high` says otherwise.
     max_components : int, default=30
         The most that "auto" may choose.
-    rho : float, default=1.0
+    rho : float or None, default=1.0
         The first weight of the penalty on the constraint, in every run of the engine.
     tol : float, default=1e-4
         Bound on the violation and first-order error, relative to the residual. A
@@ -149,7 +149,7 @@ class GaussianSpectraNMF(ComponentTransformer):
         mean_bounds: ArrayLike | None = None,
         sigma_bounds: ArrayLike | None = None,
         max_components: int = 30,
-        rho: float = 1.0,
+        rho: float | None = 1.0,
         tol: float = 1e-4,
         max_iter: int = 1000,
         n_init: int = 1,
@@ -211,7 +211,7 @@ class GaussianSpectraNMF(ComponentTransformer):
         model = Model(axis, self.shape, self._degree, self.baseline == "exponential")
         limits = Limits.on(points, means, sigmas)
         with self._progress() as show:
-            search = Search(spectra, model, limits, self.rho, self.max_iter, show)
+            search = Search(spectra, model, limits, self._rho, self.max_iter, show)
             is_even = centres is None and self.init == "even"
             start, self.error_path_ = choose_start(
                 search, count, centres, is_even, self.max_components

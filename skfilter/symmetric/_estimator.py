@@ -41,7 +41,7 @@ class OneFactorEstimator(ComponentTransformer):
     def _run(self, problem: FactoredProblem, start: np.ndarray) -> Result:
         with self._progress() as show:
             limits = {"tol": self.tol, "max_iter": self.max_iter}
-            return factored_admm(problem, start, rho=self.rho, callback=show, **limits)
+            return factored_admm(problem, start, rho=self._rho, callback=show, **limits)
 
     def _best_run(
         self, problem: FactoredProblem, start: np.ndarray, random: Any

@@ -53,7 +53,7 @@ class ProjectiveNMF(OneFactorEstimator):
         self,
         n_components: int = 2,
         *,
-        rho: float = 1.0,
+        rho: float | None = 1.0,
         tol: float = 1e-4,
         max_iter: int = 3000,
         n_init: int = 1,

@@ -41,7 +41,7 @@ class SymmetricNMF(OneFactorEstimator):
         The ridge on H, relative to one that suits the misfit and the gaps. It keeps
         unknown entries from running wild. It fades as the fit becomes exact, and is
         zero if there is no gap.
-    rho : float, default=1.0
+    rho : float or None, default=1.0
         The first weight of the splitting's penalty, relative to the loss. It adapts.
     tol : float, default=1e-4
         Bound on the relative violation and step.
@@ -88,7 +88,7 @@ class SymmetricNMF(OneFactorEstimator):
         *,
         unstored: str = "missing",
         alpha: float = 1.0,
-        rho: float = 1.0,
+        rho: float | None = 1.0,
         tol: float = 1e-4,
         max_iter: int = 3000,
         n_init: int = 1,

@@ -56,7 +56,7 @@ class ConstrainedNMF(ProximalFactorization):
         or W's columns to a root mean square of 1.
     init : {"nmf", "random"} or array-like of shape (n_components, n_features)
         By default a rough fit with no constraints, reordered and rescaled to suit them.
-    rho : float, default=1.0
+    rho : float or None, default=1.0
         The first weight of the splitting's penalty, relative to the loss. It adapts.
     tol : float, default=1e-3
         Bound on the relative residuals, and on the factors' move in an iteration.
@@ -103,7 +103,7 @@ class ConstrainedNMF(ProximalFactorization):
         constraints_W: Sequence[Term] | None = None,
         constraints_H: Sequence[Term] | None = None,
         init: str | ArrayLike = "nmf",
-        rho: float = 1.0,
+        rho: float | None = 1.0,
         tol: float = 1e-3,
         max_iter: int = 3000,
         random_state: RandomStateLike = None,

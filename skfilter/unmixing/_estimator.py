@@ -33,7 +33,7 @@ class ProximalFactorization(ComponentTransformer):
     ) -> ProximalRun:
         with self._progress() as show:
             return problem.solve(
-                W, H, ProximalSettings(self.rho, self.tol, self.max_iter, show)
+                W, H, ProximalSettings(self._rho, self.tol, self.max_iter, show)
             )
 
     def _record(
@@ -61,7 +61,7 @@ class ProximalFactorization(ComponentTransformer):
         self, entries: Entries, rows: RowQuadratics, terms: Sequence[Term]
     ) -> np.ndarray:
         """Return the weights of `_basis`, in the entries' unit."""
-        settings = ProximalSettings(self.rho, self.tol, self.max_iter)
+        settings = ProximalSettings(self._rho, self.tol, self.max_iter)
         W, result = fold_in(
             entries, rows, entries.unit / self._basis()[1], terms, settings
         )

@@ -120,7 +120,7 @@ class HyperspectralUnmixer(ProximalFactorization):
         anchor: float | str = "auto",
         sum_to_one: bool = False,
         init: str | ArrayLike = "auto",
-        rho: float = 1.0,
+        rho: float | None = 1.0,
         tol: float = 1e-3,
         max_iter: int = 3000,
         random_state: RandomStateLike = None,

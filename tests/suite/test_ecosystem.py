@@ -249,3 +249,7 @@ def test_gathering_keeps_the_index_and_shares_work_with_the_weights():
     assert len(reads) == 2
     frame = dd.from_pandas(pd.DataFrame(X, np.arange(20) + 7), 2)
     assert model.set_output(transform="pandas").transform(frame).index[0] == 7
+
+
+def test_no_rho_means_the_default(case):
+    assert np.array_equal(case.answer(case.X, rho=None), case.answer(case.X))
