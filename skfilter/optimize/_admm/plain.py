@@ -21,12 +21,14 @@ def admm(
     rtol: float | None = None,
     max_iter: int = 3000,
     callback: Callback | None = None,
+    adaptive: bool = False,
 ) -> Result:
     """Minimise over each block in turn, step the multipliers, and repeat.
 
     This is Algorithm 1 of Baraldi, Leyffer and Wild. rho stays fixed and nothing
     guards the steps, so with three or more blocks, or a nonconvex problem, it may
-    diverge. The arguments are those of :func:`filter_admm`.
+    diverge. With `adaptive`, rho takes the value of the problem's `suggest_rho` after
+    each iteration. The other arguments are those of :func:`filter_admm`.
 
     Returns
     -------
@@ -38,10 +40,13 @@ def admm(
         return Trial(point, *problem.measure(point, rho))
 
     def steps() -> Iterator[Verdict]:
+        nonlocal rho
         while True:
             trial = measured(cyclic_minimization(problem, monitor.last.point, rho))
             if math.isfinite(trial.eta + trial.omega):
                 yield monitor.advance(trial, rho)
+                if adaptive:
+                    rho = problem.suggest_rho(rho, trial.eta, trial.omega)
             else:
                 yield monitor.iteration(rho), Outcome.DIVERGED
 
