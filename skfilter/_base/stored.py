@@ -10,6 +10,8 @@ from collections.abc import Callable, Mapping
 from types import ModuleType
 from typing import Any
 
+import numpy as np
+
 State = dict[str, Any]
 
 FORMAT = 2
@@ -96,8 +98,18 @@ def _segmenter_from_1(state: State) -> None:
             model["sums"] = vars(model["sums"])
 
 
+def _subspaces_from_1(state: State) -> None:
+    state |= {"image_shape": None, "min_margin": None}
+    if "labels_" in state:  # the training rows are gone, so their margins are unknown
+        state["margins_"] = np.full(len(state["labels_"]), np.nan)
+        state |= {"model_": state["model"], "affinity_": state["affinity"]}
+        state |= dict.fromkeys(["image_shape_", "_bases"])
+        state |= {"_space": (), "_typical_margin": 0.0}
+
+
 # In order of the format that each step reads.
 _STEPS: list[tuple[int, str, Callable[[State], None]]] = [
     (1, "SDPMaxCut", _max_cut_from_1),
     (1, "ImageSegmenter", _segmenter_from_1),
+    (1, "LRSCClustering", _subspaces_from_1),
 ]

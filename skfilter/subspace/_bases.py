@@ -24,7 +24,20 @@ def margins(own: np.ndarray, other: np.ndarray) -> np.ndarray:
     return np.asarray((other - own) / np.maximum(np.maximum(own, other), 1e-6))
 
 
-def fit_bases(X: np.ndarray, labels: np.ndarray, cutoff: float) -> list[np.ndarray]:
+def margins_in(found: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """Return each sample's margin in its cluster, from its distances to all."""
+    if found.shape[1] == 1:
+        return np.ones(len(found))
+    is_own = labels[:, None] == np.arange(found.shape[1])
+    return margins(found[is_own], found.min(axis=1, where=~is_own, initial=np.inf))
+
+
+def learn(X: np.ndarray, labels: np.ndarray, seed: int) -> list[np.ndarray]:
+    """Return a basis for each cluster, as large as best tells the clusters apart."""
+    return _fit_bases(X, labels, _choose_cutoff(X, labels, seed))
+
+
+def _fit_bases(X: np.ndarray, labels: np.ndarray, cutoff: float) -> list[np.ndarray]:
     """Return each cluster's principal directions down to `cutoff`, as rows.
 
     A large basis is near everything, and impure clusters have the largest. So one may
@@ -42,7 +55,7 @@ def fit_bases(X: np.ndarray, labels: np.ndarray, cutoff: float) -> list[np.ndarr
     return bases
 
 
-def choose_cutoff(X: np.ndarray, labels: np.ndarray, seed: int) -> float:
+def _choose_cutoff(X: np.ndarray, labels: np.ndarray, seed: int) -> float:
     """Return the coarsest cutoff that puts held-out samples clearly in their cluster.
 
     It depends on the samples and labels alone, so scores compare across parameters.

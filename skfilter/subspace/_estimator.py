@@ -1,6 +1,7 @@
 """Low-rank subspace clustering."""
 
-from dataclasses import replace
+from contextlib import nullcontext
+from numbers import Real
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -9,7 +10,6 @@ from scipy.stats import entropy
 from sklearn.base import (
     ClassNamePrefixFeaturesOutMixin,
     ClusterMixin,
-    TransformerMixin,
 )
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_random_state
@@ -20,80 +20,125 @@ from .._base import (
     ENGINE,
     FLOATS,
     POSITIVE,
-    Estimator,
+    Interval,
     StrOptions,
+    Transformer,
     fit_method,
-    progress_bar,
     record_run,
 )
 from .._numerics import (
     MatrixLike,
     RandomStateLike,
+    borrowed_threads,
     frobenius_norm,
     require_memory,
     unit_rows,
     warn,
 )
-from ..optimize import admm
-from . import _bases, _graph, _models
-from ._spectrum import Spectrum, spectrum
-from ._threshold import choose_threshold
+from ..optimize import History, admm
+from . import _bases, _fitting, _graph, _models, _pictures
+from ._fitting import Clustering, Samples
+from ._grouping import Grouping
+from ._partitions import cosines, sharpened
+from ._space import Space
+from ._spectrum import Spectrum
 
 _POSITIVE = [POSITIVE, None]
+# Copies of X that a fit holds at its peak, in float64.
 _COPIES = 14
+# Held-out samples of the fitted people keep 0.6 of the fit's margin or more, and
+# strangers about 0.1 to 0.3.
+_STRANGE = 1 / 3
+# Modularity loses only a tenth when 40 people are put in 10 clusters, which the margin
+# would make up. This power lets it count.
+_SHARPNESS = 4
+# On fewer entries than this, BLAS's threads lose more in waiting than they gain.
+_THREADED = 2_000_000
+# The graphs are dense, and at this size their eigenvectors take about a second.
 _LANDMARKS = 2500
+# Enough for a cluster of a fifth of the usual size to keep its ten neighbours.
 _LANDMARKS_PER_CLUSTER = 50
 
 
-class LRSCClustering(
-    ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixin, Estimator
-):
-    """Cluster samples that lie near a union of linear subspaces.
+class LRSCClustering(ClassNamePrefixFeaturesOutMixin, ClusterMixin, Transformer):
+    """Cluster faces, their embeddings, or samples that lie near linear subspaces.
 
-    The default model splits ``X = A + E`` and finds a symmetric C to minimise
-    ``|C|_* + (tau / 2) |A - C A|^2 + gamma |E|_1``, by ADMM. Spectral clustering of an
-    affinity made from C gives the labels. Subspaces pass through the origin, so do not
-    centre the data.
+    By default, ADMM first removes gross errors from X. The samples are then grouped by
+    the similarity that suits them: low-rank subspace clustering (LRSC) where they lie
+    on clear subspaces, average linkage for tight groups, and otherwise a metric that is
+    learned to discount lighting and pose. Pass pictures as a stack, or give
+    `image_shape`, to compare them by their edges, which is the most accurate. Only the
+    directions of the samples count, so do not centre the data.
 
     Parameters
     ----------
     n_clusters : int or "auto", default=8
-        "auto" takes the count, from 2 to 100, at the affinity's clearest eigengap.
+        The number of clusters. "auto" estimates it, and may answer 1. With a published
+        `model` or `affinity`, it takes the clearest eigengap, from 2 to 100.
     tau : float, optional
         Singular values above ``tau ** -0.5`` count as structure. By default, the
-        candidate with the clearest eigengap. Other models derive defaults from it.
+        candidate with the clearest eigengap. Other weights take their defaults from it.
     gamma : float, optional
-        The price of a gross error. By default, derived from `tau` and the data.
+        The price of a gross error. Lower it to move more of X into `sparse_`.
     alpha : float, optional
-        The price of dense noise, in "noisy_robust_pca".
+        The price of dense noise in robust PCA. Raise it to treat smaller residuals as
+        gross errors.
     rho : float, optional
-        The ADMM penalty. For "lrsc" the default is ``7 * tau``, and a value of
-        ``6 * tau`` or less, where convergence is not proven, warns.
-    model : str, default="lrsc"
-        "lrsc", as above; "closed_form", for clean data; "lrr_l1" and "lrr_l21",
-        low-rank representation with corrupt entries or corrupt samples; "robust_pca"
-        and "noisy_robust_pca", which clean X and then take the closed form.
-    affinity : {"cosine", "absolute"}, default="cosine"
-        The fourth power of the cosine between rows of C's square root, or
-        ``|C| + |C'|``.
+        The first ADMM penalty. One that is too small to converge, or so large that the
+        steps crawl, is replaced by the default after the first iteration.
+    model : str, default="auto"
+        How X is cleaned. "auto" takes "lrsc" for samples that plainly lie on subspaces,
+        or if `tau`, `gamma`, `affinity` or ``normalize=False`` is given; otherwise it
+        takes "noisy_robust_pca", and leaves the dense noise in `low_rank_`. The
+        published models are "lrsc", which minimises
+        ``|C|_* + (tau / 2) |A - C A|^2 + gamma |E|_1`` with ``X = A + E``;
+        "closed_form", for data with no gross errors; "lrr_l1" and "lrr_l21", low-rank
+        representation with corrupt entries or corrupt samples; and "robust_pca" and
+        "noisy_robust_pca", which clean X and then take the closed form.
+    affinity : {"auto", "cosine", "absolute"}, default="auto"
+        How alike two samples are. "cosine" is the fourth power of the cosine between
+        rows of C's square root, and "absolute" is the published ``|C| + |C'|``. "auto"
+        chooses as described above; for a published `model` on rows, it is "cosine".
     normalize : bool or "auto", default="auto"
         Whether to scale each sample to unit length first; `tau`, `gamma`, `alpha` and
         `rho` apply to the result. "auto" does, unless `affinity` is "absolute".
+    image_shape : (int, int), optional
+        The height and width of the picture in each row, whose pixels are in row-major
+        order. The samples are then compared by histograms of their edges. A stack of
+        pictures needs no `image_shape`.
+    min_margin : float, optional
+        Samples whose margin is below this get the label -1, in `labels_` and from
+        `predict`. Try 0.1, or a low quantile of `margins_`. By default none does.
     tol : float, default=1e-2
         Bound on the violation and on an iteration's change, relative to the errors
         and noise that the model removes.
     max_iter : int, default=1000
+        Greatest number of ADMM iterations. Reaching it gives a `ConvergenceWarning`.
     random_state : int or RandomState, optional
+        Seeds k-means and the choice of landmarks.
     verbose : int, default=0
         Whether to show a progress bar.
 
     Attributes
     ----------
     labels_ : ndarray of shape (n_samples,)
+        Each sample's cluster, or -1 if its margin is below `min_margin`.
     n_clusters_ : int
+        The number of clusters found.
+    margins_ : ndarray of shape (n_samples,)
+        How clearly each sample belongs to its cluster: 1 in the cluster's subspace, 0
+        midway to another's, and negative if another's is nearer.
+    model_ : str
+        The model that was solved.
+    affinity_ : {"cosine", "absolute", "whitened", "neighbors", "linkage"}
+        The similarity that gave the labels. The last three are the learned metric, the
+        plain graph of nearest neighbours, and average linkage.
+    image_shape_ : (int, int) or None
+        The shape of the pictures, if they were compared by their edges.
     low_rank_, sparse_ : ndarray of shape (n_samples, n_features)
-        A and E, in X's units. They add up to X, but for the noise that "closed_form"
-        and "noisy_robust_pca" remove.
+        The cleaned samples A and the gross errors E, as rows in X's units. They add up
+        to X, but for the noise that an explicit "closed_form" or "noisy_robust_pca"
+        removes.
     rank_ : int
         The rank of C.
     affinity_matrix_ : ndarray of shape (n_landmarks, n_landmarks)
@@ -101,15 +146,17 @@ class LRSCClustering(
     landmarks_ : ndarray of int
         All samples, or a random 2500 of more (50 a cluster, if that is more).
     bases_ : list of ndarray of shape (dimension, n_features)
-        Orthonormal rows that span each cluster's subspace.
+        Orthonormal rows that span each cluster's subspace, in X's features.
     tau_, gamma_, alpha_, rho_ : float or None
-        The values used.
+        The weights used, and the last penalty. None where the model has none.
     n_iter_ : int
+        The number of ADMM iterations.
     converged_ : bool
+        Whether they met `tol`.
     history_ : dict of ndarray
         The scalar fields of :class:`skfilter.optimize.Iteration`.
     n_features_in_, feature_names_in_
-        As in scikit-learn.
+        As in scikit-learn. A stack of pictures has a feature for each of its values.
 
     Examples
     --------
@@ -122,12 +169,15 @@ class LRSCClustering(
     """
 
     history_: dict[str, np.ndarray]
+    _input_tags = ("three_d_array",)
     _parameter_constraints: ClassVar[dict[str, Any]] = ENGINE | {
         "n_clusters": [COUNT, StrOptions({"auto"})],
-        **dict.fromkeys(["tau", "gamma", "alpha", "rho"], _POSITIVE),
-        "model": [StrOptions(_models.MODELS)],
-        "affinity": [StrOptions({"cosine", "absolute"})],
+        **dict.fromkeys(["tau", "gamma", "alpha"], _POSITIVE),
+        "model": [StrOptions(_models.MODELS | {"auto"})],
+        "affinity": [StrOptions({"auto", "cosine", "absolute"})],
         "normalize": ["boolean", StrOptions({"auto"})],
+        "image_shape": ["array-like", None],
+        "min_margin": [Interval(Real, -1, 1, closed="both"), None],
     }
 
     def __init__(
@@ -138,9 +188,11 @@ class LRSCClustering(
         gamma: float | None = None,
         alpha: float | None = None,
         rho: float | None = None,
-        model: str = "lrsc",
-        affinity: str = "cosine",
+        model: str = "auto",
+        affinity: str = "auto",
         normalize: bool | str = "auto",
+        image_shape: tuple[int, int] | None = None,
+        min_margin: float | None = None,
         tol: float = 1e-2,
         max_iter: int = 1000,
         random_state: RandomStateLike = None,
@@ -154,6 +206,8 @@ class LRSCClustering(
         self.model = model
         self.affinity = affinity
         self.normalize = normalize
+        self.image_shape = image_shape
+        self.min_margin = min_margin
         self.tol = tol
         self.max_iter = max_iter
         self.random_state = random_state
@@ -161,14 +215,27 @@ class LRSCClustering(
 
     @fit_method
     def fit(self, X: MatrixLike, y: ArrayLike | None = None) -> Self:
-        """Cluster the rows of X, a dense matrix with no missing values."""
+        """Cluster the samples.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features) or (n_samples, height, width)
+            Dense rows with no missing values, or a stack of pictures. Colour pictures
+            have their channels last.
+        y : ignored
+
+        Returns
+        -------
+        self
+        """
+        X, self.image_shape_ = _pictures.as_rows(X, self.image_shape)
         X = validate_data(self, X, dtype=FLOATS)
         wanted = None if isinstance(self.n_clusters, str) else self.n_clusters
         n_landmarks = max(_LANDMARKS, _LANDMARKS_PER_CLUSTER * (wanted or 0))
         _check_size(X, wanted, min(n_landmarks, len(X)))
         seed = check_random_state(self.random_state).randint(2**31 - 1)
         chosen = np.random.default_rng(seed).permutation(len(X))[:n_landmarks]
-        self.landmarks_ = landmarks = np.sort(chosen)
+        self.landmarks_ = np.sort(chosen)
 
         directions = unit_rows(X)
         is_auto = self.normalize == "auto"
@@ -177,56 +244,77 @@ class LRSCClustering(
             raise ValueError(
                 f"X's norm is {size:.1g}; rescale it or set normalize=True."
             )
-        samples = directions if normalizes else np.asarray(X, dtype=float, order="C")
-        C, low_rank, sparse = self._solve(samples, spectrum(samples), wanted, seed)
+        rows = directions if normalizes else np.asarray(X, dtype=float, order="C")
+        samples = Samples(rows, self.landmarks_, wanted, seed)
+        with borrowed_threads() if X.size < _THREADED else nullcontext():
+            self.model_, parts, grouping = self._cluster(samples, bool(normalizes))
         lengths = _lengths(X, directions) if normalizes else 1.0
-        self.low_rank_ = (low_rank * lengths).astype(X.dtype, copy=False)
-        self.sparse_ = (sparse * lengths).astype(X.dtype, copy=False)
-        self.rank_ = int(np.count_nonzero(C.weights))
+        self.low_rank_ = (parts.low_rank * lengths).astype(X.dtype, copy=False)
+        self.sparse_ = (parts.sparse * lengths).astype(X.dtype, copy=False)
+        self.rank_ = int(np.count_nonzero(parts.coefficients.weights))
 
-        self.affinity_matrix_ = _graph.affinity(C, self.affinity, landmarks, landmarks)
-        found = _graph.modes(self.affinity_matrix_, wanted)
-        count = wanted or _graph.clearest_count(found, self.rank_)
-        labels = _graph.spectral_labels(C, self.affinity, landmarks, found, count, seed)
-        self.labels_ = self._tidy(labels, np.asarray(directions.any(axis=1)), count)
-        cutoff = _bases.choose_cutoff(directions, self.labels_, seed)
-        bases = _bases.fit_bases(directions, self.labels_, cutoff)
-        self.bases_ = [basis.astype(X.dtype) for basis in bases]
+        space = self._space_of(parts, grouping)
+        self._space: tuple[Any, ...] = tuple(space)
+        points = space.points(directions, parts.sparse if normalizes else None)
+        if grouping is None or grouping.affinity == "cosine":
+            labels, count = self._label_by_subspace(samples, parts.coefficients)
+        else:
+            labels, count = self._label_by_group(samples, grouping, points)
+        labels = self._tidy(labels, np.asarray(directions.any(axis=1)), count)
+        self._evenness *= grouping.completeness**_SHARPNESS if grouping else 1.0
+
+        self.bases_ = [
+            b.astype(X.dtype) for b in _bases.learn(directions, labels, seed)
+        ]
+        self._bases = (
+            None if points is directions else _bases.learn(points, labels, seed)
+        )
+        self.margins_ = _bases.margins_in(
+            _bases.distances(points, self._bases or self.bases_), labels
+        )
+        self._typical_margin = float(self.margins_.mean())
+        self.labels_ = self._unassigned(labels, self.margins_)
         return self
 
     def transform(self, X: MatrixLike) -> np.ndarray:
-        """Return each sample's distance to each cluster's subspace, in X's units."""
+        """Return each sample's distance to each cluster's subspace, in X's units.
+
+        Where the fit learned a metric or used image features, the distance is measured
+        there, and multiplied by the sample's length.
+        """
         X, directions = self._read(X)
-        found = _bases.distances(directions, self.bases_) * _lengths(X, directions)
+        found = self._distances(directions) * _lengths(X, directions)
         return np.asarray(found, X.dtype)
 
     def predict(self, X: MatrixLike) -> np.ndarray:
-        """Return the nearest subspace; 0 for a zero sample.
+        """Return the nearest cluster: 0 for a zero sample, and -1 under `min_margin`.
 
         On the training samples this may differ a little from `labels_`.
         """
-        return np.asarray(
-            _bases.distances(self._read(X)[1], self.bases_).argmin(axis=1)
-        )
+        found = self._distances(self._read(X)[1])
+        labels = found.argmin(axis=1)
+        return self._unassigned(labels, _bases.margins_in(found, labels))
 
     def score(self, X: MatrixLike, y: ArrayLike | None = None) -> float:
-        """Return how clearly held-out samples belong to one subspace, from 0 to 1.
+        """Return how clearly held-out samples belong to one cluster, from 0 to 1.
 
-        It is the mean of one minus the ratio of a sample's distances to the nearest
-        subspace and to the next, times the evenness (relative entropy) of the fitted
-        clusters' sizes, without which one cluster of everything would win. It needs no
-        labels, and ignores `y`.
+        It is their mean margin, lowered where the fitted clusters are uneven, or
+        each hold several clear groups. It needs no labels, and ignores `y`. If the
+        samples belong to none of the clusters, as when unshuffled folds hold out
+        whole people, it warns and judges the fitted clusters alone.
         """
-        directions = self._read(X)[1]
+        found = self._distances(self._read(X)[1])
         if self.n_clusters_ == 1:
             return 0.0
-        found = np.sort(_bases.distances(directions, self.bases_), axis=1)
-        return float(_bases.margins(found[:, 0], found[:, 1]).mean() * self._evenness)
-
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
-        return tags
+        margin = _bases.margins_in(found, found.argmin(axis=1)).mean()
+        if margin < (least := _STRANGE * self._typical_margin):
+            warn(
+                f"The scored samples have a mean margin of {margin:.2f}, and the "
+                f"fitted ones {self._typical_margin:.2f}. They seem to belong to no "
+                "cluster, so the score says little. If the rows are sorted by class, "
+                "pass cv=KFold(shuffle=True)."
+            )
+        return float(max(margin, least) * self._evenness)
 
     @property
     def _n_features_out(self) -> int:
@@ -234,44 +322,98 @@ class LRSCClustering(
 
     def _read(self, X: Any) -> tuple[np.ndarray, np.ndarray]:
         check_is_fitted(self)
+        X = _pictures.as_rows(X, self.image_shape_)[0]
         X = validate_data(self, X, dtype=FLOATS, reset=False)
         return X, unit_rows(X)
 
-    def _solve(
-        self, X: np.ndarray, of_data: Spectrum, n_clusters: int | None, seed: int
-    ) -> _models.CleanedData:
-        """Fit the model, and record its parameters and the engine's run."""
-        if self.model == "closed_form":
-            self.tau_, self.gamma_, self.alpha_, self.rho_ = self.tau, None, None, None
-            self.n_iter_, self.converged_, self.history_ = 0, True, {}
-            found = _models.closed_form(X, of_data, self.tau)
-            if len(found.coefficients.weights) == min(X.shape):
-                warn(
-                    "X has full rank, so model='closed_form' may be fitting noise. Set "
-                    "tau to drop it, or use the default model."
+    def _space_of(self, parts: _models.CleanedData, grouping: Grouping | None) -> Space:
+        metric = tuple(grouping.metric) if grouping and grouping.metric else None
+        if metric is None and self.image_shape_ is None:
+            return Space()
+        return Space(parts.factor, parts.tolerance, self.image_shape_, metric)
+
+    def _distances(self, directions: np.ndarray) -> np.ndarray:
+        points = Space(*self._space).points(directions, None)
+        return _bases.distances(points, self._bases or self.bases_)
+
+    def _unassigned(self, labels: np.ndarray, margins: np.ndarray) -> np.ndarray:
+        least = -np.inf if self.min_margin is None else self.min_margin
+        return np.where(margins < least, -1, labels)
+
+    def _cluster(self, samples: Samples, is_normalized: bool) -> Clustering:
+        given, shape = (
+            _models.Weights(self.tau, self.gamma, self.alpha),
+            self.image_shape_,
+        )
+        if shape is not None:
+            _pictures.check_shape(shape, self.n_features_in_)
+            if self.affinity != "auto":
+                raise ValueError(
+                    f"affinity={self.affinity!r} compares pixels. Pass rows of pixels "
+                    "with no image_shape, or set affinity='auto'."
                 )
-            return found
-        if (tau := self.tau) is None:
-            tau = choose_threshold(of_data, n_clusters, self.landmarks_, seed) ** -2
-            tau /= _models.share_kept(X, of_data, tau) if self.model == "lrsc" else 1
-        given = _models.Weights(tau, self.gamma, self.alpha)
-        usual = _models.with_defaults(self.model, given, X, of_data.values)
-        weights = replace(usual, rho=self.rho or usual.rho)
-        name = type(self).__name__
-        if self.model == "lrsc" and weights.rho <= 6 * tau:
-            warn(
-                f"rho={weights.rho:.3g} is not above 6 * tau = {6 * tau:.3g}, so "
-                f"{name} is not proven to converge. The default is 7 * tau."
+        is_published = (
+            self.tau or self.gamma or self.affinity != "auto" or not is_normalized
+        )
+        if self.model != "auto" or is_published:
+            model = "lrsc" if self.model == "auto" else self.model
+            found = _fitting.fit_model(samples, model, given, self._solve)
+        elif shape is None:
+            return _fitting.fit_any(samples, self.alpha, self._solve)
+        else:
+            found = Clustering(
+                "noisy_robust_pca",
+                _fitting.clean(samples, None, self.alpha, self._solve),
             )
-        problem = _models.problem_for(self.model, weights, X, of_data)
-        problem.usual_rho = usual.rho
-        with progress_bar(name, self.max_iter, self.verbose) as show:
+        return (
+            found if shape is None else _fitting.group_pictures(samples, found, shape)
+        )
+
+    def _solve(
+        self, X: np.ndarray, of_data: Spectrum, model: str, usual: _models.Weights
+    ) -> _models.CleanedData:
+        """Solve a model, and record its weights and the engine's run."""
+        self.tau_, self.gamma_, self.alpha_, self.rho_ = vars(usual).values()
+        if model == "closed_form":
+            self.n_iter_, self.converged_, self.history_ = 0, True, History().arrays()
+            return _models.closed_form(X, of_data, usual.tau)
+        problem = _models.problem_for(model, usual, X, of_data)
+        with self._progress() as show:
             limits: dict[str, Any] = {"tol": self.tol, "max_iter": self.max_iter}
-            result = admm(problem, of_data, rho=weights.rho, callback=show, **limits)
-        self.tau_, self.gamma_, self.alpha_, self.rho_ = vars(weights).values()
+            rho = self.rho or usual.rho
+            result = admm(
+                problem, of_data, rho=rho, callback=show, adaptive=True, **limits
+            )
         residual = max(result.eta, result.omega) / problem.error_scale(result.x)
         record_run(self, result, residual)
         return _models.solution(problem, result.x, of_data)
+
+    def _label_by_subspace(
+        self, samples: Samples, C: _graph.Coefficients
+    ) -> tuple[np.ndarray, int]:
+        self.affinity_ = kind = "cosine" if self.affinity == "auto" else self.affinity
+        landmarks, wanted = samples.landmarks, samples.n_clusters
+        self.affinity_matrix_ = _graph.affinity(C, kind, landmarks, landmarks)
+        found = _graph.modes(self.affinity_matrix_, wanted)
+        count = wanted or _graph.clearest_count(found, self.rank_)
+        return _graph.spectral_labels(
+            C, kind, landmarks, found, count, samples.seed
+        ), count
+
+    def _label_by_group(
+        self, samples: Samples, grouping: Grouping, points: np.ndarray
+    ) -> tuple[np.ndarray, int]:
+        """Give each sample its twin's label, or else that of the nearest cluster."""
+        self.affinity_, own = grouping.affinity, samples.distinct
+        shown = points[samples.landmarks, : -1 if grouping.metric else None]
+        self.affinity_matrix_ = sharpened(cosines(shown))
+        np.fill_diagonal(self.affinity_matrix_, 0)
+        labels = np.zeros(len(points), np.intp)
+        if len(samples.landmarks) < len(points) and len(own):
+            bases = _bases.learn(points[own], grouping.labels, samples.seed)
+            labels = _bases.distances(points, bases).argmin(axis=1)
+        labels[own] = grouping.labels
+        return labels[samples.twins], samples.n_clusters or int(labels.max()) + 1
 
     def _tidy(
         self, labels: np.ndarray, is_nonzero: np.ndarray, count: int
@@ -282,7 +424,8 @@ class LRSCClustering(
         self.n_clusters_ = int(tidy.max()) + 1
         spread = entropy(np.bincount(tidy[is_nonzero], minlength=1) + 1e-12)
         self._evenness = float(spread / np.log(count)) if count > 1 else 1.0
-        if self.n_clusters_ < count or (self.rank_ < count > 1):
+        is_flat = self.affinity_ in ("cosine", "absolute") and self.rank_ < count > 1
+        if self.n_clusters_ < count or is_flat:
             warn(
                 f"{count} clusters were sought, and {self.n_clusters_} found in "
                 f"{self.rank_} dimensions, too few for independent subspaces. Lower "

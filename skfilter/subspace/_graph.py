@@ -1,13 +1,11 @@
 """Affinities between samples, and spectral clustering on them."""
 
-import warnings
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import eigh
-from sklearn.cluster import KMeans
-from sklearn.exceptions import ConvergenceWarning
 
+from .._base import k_means
 from .._numerics import unit_rows
 
 # Affinities formed at a time: 34 MB in float32.
@@ -113,7 +111,6 @@ def spectral_labels(
     embedding = unit_rows(embedding).round(4)
     linked = landmarks[embedding[landmarks].any(axis=1)]
     training = embedding[linked if len(linked) >= n_clusters else landmarks]
-    means = KMeans(n_clusters, n_init=n_init, random_state=seed)
-    with warnings.catch_warnings():  # the estimator reports too few clusters itself
-        warnings.simplefilter("ignore", ConvergenceWarning)
-        return np.asarray(means.fit(training).predict(embedding))
+    return np.asarray(
+        k_means(training, n_clusters, seed, n_init=n_init).predict(embedding)
+    )

@@ -21,8 +21,15 @@ MODELS = {
 }
 # LRSC treats a residual as a gross error beyond this many times the typical one.
 _GROSS = 3.0
-# In clean data, singular values below this share of the largest are rounding.
-_CLEAN = 1e-5
+# The default cleaning calls a residual gross beyond this share of a typical entry. More
+# leaves errors in, and less raises the rank, and so the time.
+_TOLERATED = 0.06
+# On a matrix with a longer short side the share grows, to hold the rank near 200.
+_QUICK_SIDE = 400
+# Its best rho, as a share of alpha: the gross errors want a far weaker one than noise.
+_CLEANING_RHO = 0.15
+# Where convergence is not proven by a least rho, it is still quick down to this share.
+_LEAST_RHO = 0.25
 
 
 @dataclass(frozen=True)
@@ -36,11 +43,17 @@ class Weights:
 
 
 class CleanedData(NamedTuple):
-    """The self-expression matrix, and the two parts of X."""
+    """The self-expression matrix, and the two parts of X.
+
+    For noisy robust PCA, a row without its gross errors times ``factor @ factor.T`` is
+    its low-rank part, and a residual is gross beyond `tolerance`.
+    """
 
     coefficients: Coefficients
     low_rank: np.ndarray
     sparse: np.ndarray
+    factor: np.ndarray | None = None
+    tolerance: float = 0.0
 
 
 def with_defaults(
@@ -69,6 +82,16 @@ def with_defaults(
     return replace(given, gamma=given.gamma or gamma, alpha=alpha, rho=rho)
 
 
+def cleaning_weights(
+    shape: tuple[int, ...], tau: float | None, alpha: float | None
+) -> Weights:
+    """Return the weights with which robust PCA removes gross errors from unit rows."""
+    gamma = max(shape) ** -0.5
+    tolerated = _TOLERATED * max(1, min(shape) / _QUICK_SIDE) ** 0.5
+    alpha = alpha or gamma * shape[1] ** 0.5 / tolerated
+    return Weights(tau, gamma, alpha, _CLEANING_RHO * alpha)
+
+
 def share_kept(X: np.ndarray, of_data: Spectrum, tau: float) -> float:
     """Return the share of the residual's energy that is not gross error.
 
@@ -85,13 +108,18 @@ def share_kept(X: np.ndarray, of_data: Spectrum, tau: float) -> float:
 def problem_for(
     model: str, weights: Weights, X: np.ndarray, of_data: Spectrum
 ) -> Decomposition | Representation:
-    """Return the model's problem."""
+    """Return the model's problem, for which `weights.rho` is the usual penalty."""
     errors = GrossErrors(weights.gamma, weights.alpha or np.inf)
+    problem: Decomposition | Representation
     if model.startswith("lrr"):
         on_errors = Outliers(weights.gamma) if model == "lrr_l21" else errors
-        return Representation(X, of_data, on_errors, weights.tau**-0.5)
-    on_rank = SelfExpression(weights.tau) if model == "lrsc" else Nuclear()
-    return Decomposition(X, on_rank, errors)
+        problem = Representation(X, of_data, on_errors, weights.tau**-0.5)
+    else:
+        on_rank = SelfExpression(weights.tau) if model == "lrsc" else Nuclear()
+        problem = Decomposition(X, on_rank, errors)
+    problem.usual_rho = weights.rho
+    problem.least_rho = 6 * weights.tau if model == "lrsc" else _LEAST_RHO * weights.rho
+    return problem
 
 
 def solution(
@@ -106,12 +134,15 @@ def solution(
         return CleanedData(C, problem.X - errors, errors)
     assert isinstance(problem.on_errors, GrossErrors)
     C = Coefficients(left, problem.on_rank.weights(values), left)
-    return CleanedData(C, problem.X - errors, problem.on_errors.sparse_part(errors))
+    parts = C, problem.X - errors, problem.on_errors.sparse_part(errors)
+    if (alpha := problem.on_errors.alpha) == np.inf:
+        return CleanedData(*parts)
+    factor = (right * np.sqrt(values / (values + 1 / alpha))).astype(np.float32)
+    return CleanedData(*parts, factor, problem.on_errors.gamma / alpha)
 
 
-def closed_form(X: np.ndarray, of_data: Spectrum, tau: float | None) -> CleanedData:
+def closed_form(X: np.ndarray, of_data: Spectrum, tau: float) -> CleanedData:
     """Return Lemma 6.2.1's solution, for the singular values above the threshold."""
-    floor = tau**-0.5 if tau else _CLEAN * of_data.values.max(initial=0)
-    left, values, right = of_data.above(floor)
+    left, values, right = of_data.above(tau**-0.5)
     C = Coefficients(left, np.ones(len(values)), left)
     return CleanedData(C, (left * values) @ right.T, np.zeros(X.shape))

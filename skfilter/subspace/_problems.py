@@ -16,6 +16,8 @@ from ._spectrum import Shrunk, Spectrum, shrink
 
 # Where the model removes nothing, the tolerance is read against this share of X.
 _SMALLEST_SCALE = 1e-2
+# The iterations grow in step with rho's distance from the usual one, up to this factor.
+_LEEWAY = 4.0
 
 
 class SubspacePoint(NamedTuple):
@@ -35,6 +37,7 @@ class _TwoBlocks(SplitProblem[SubspacePoint]):
 
     n_blocks = 2
     usual_rho = np.inf  # steps shrink as rho grows past it, which is not convergence
+    least_rho = 0.0
 
     def __init__(self, X: np.ndarray, on_errors: GrossErrors | Outliers) -> None:
         self.X, self.on_errors, self.size = X, on_errors, float(norm(X)) or 1.0
@@ -65,6 +68,11 @@ class _TwoBlocks(SplitProblem[SubspacePoint]):
         removed = max(float(norm(point.errors)), point.shrunk.tail**0.5)
         return max(removed / self.size, _SMALLEST_SCALE)
 
+    def suggest_rho(self, rho: float, eta: float, omega: float) -> float:
+        """Replace a rho at which the steps would oscillate, or crawl."""
+        is_sound = self.least_rho < rho < _LEEWAY * self.usual_rho
+        return rho if is_sound else self.usual_rho
+
     def descend_block(
         self, point: SubspacePoint, block: int, rho: float
     ) -> SubspacePoint:
@@ -93,7 +101,7 @@ class Decomposition(_TwoBlocks):
 
     def start(self, x0: Spectrum, y0: None) -> SubspacePoint:
         """Start from ``A = X``, whose spectrum is `x0`."""
-        zeros = np.zeros(self.X.shape)
+        zeros = np.zeros_like(self.X)
         shrunk = Shrunk(self.X, self.on_rank.value(x0.values, 0), 0.0, x0, x0.values)
         return SubspacePoint(zeros, 0.0, shrunk, self.X, zeros, zeros, self.size)
 

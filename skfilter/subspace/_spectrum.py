@@ -1,8 +1,10 @@
 """Leading singular triplets, from the Gram matrix of a matrix's shorter side."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import eigh
 
 from ._penalties import Nuclear, SelfExpression
 
@@ -10,6 +12,8 @@ from ._penalties import Nuclear, SelfExpression
 RESOLUTION = 1e-7
 # Up to this size a full eigendecomposition costs no more than tracking.
 _SMALL = 300
+# Beyond this size an eigendecomposition in float64 takes seconds.
+_LARGE = 1000
 
 
 class Spectrum(NamedTuple):
@@ -36,24 +40,32 @@ def spectrum(
     """Return the triplets above `floor`, and a margin of further ones.
 
     From the spectrum of a matrix `near` this one, take one step of subspace iteration
-    instead, unless that shows the margin to be used up.
+    instead, and more with a wider basis if that shows the margin to be used up.
     """
     if matrix.shape[0] < matrix.shape[1]:
         flipped = spectrum(matrix.T, floor, near and Spectrum(*near[::-1]))
         return Spectrum(*flipped[::-1])
-    size = matrix.shape[1]
-    if near is not None and size > _SMALL and 0 < len(near.values) < size / 2:
-        basis = np.linalg.qr((near.left.T @ matrix).T)[0]
+    size, random = matrix.shape[1], np.random.default_rng(0)
+    block = None if near is None else near.left[:, : _with_margin(near.values, floor)]
+    while block is not None and size > _SMALL and 0 < block.shape[1] < size / 2:
+        basis = np.linalg.qr((block.T.astype(matrix.dtype) @ matrix).T)[0]
         image = matrix @ basis
-        values, rotation = _descending(image.T @ image)
-        if _with_margin(values, floor) < 1.1 * len(values):
-            count = _with_margin(values, floor)
-            values, rotation = values[:count], rotation[:, :count]
-            return Spectrum(image @ (rotation / values), values, basis @ rotation)
-    values, right = _descending(matrix.T @ matrix)
+        values, rotation = _descending(image)
+        count = _with_margin(values, floor)
+        block = image @ (rotation / values)[:, :count]
+        if count < 1.1 * basis.shape[1]:
+            return Spectrum(block, values[:count], basis @ rotation[:, :count])
+        fresh = matrix @ random.standard_normal((size, count // 3), matrix.dtype)
+        block = np.c_[block, fresh - block @ (block.T @ fresh)]
+    values, right = _descending(matrix)
     count = _with_margin(values, floor)
     values, right = values[:count], right[:, :count]
     return Spectrum(matrix @ (right / values), values, right)
+
+
+def quick_spectrum(matrix: np.ndarray) -> Spectrum:
+    """Return all the triplets, only to float32's precision if that saves seconds."""
+    return spectrum(matrix.astype(np.float32) if min(matrix.shape) > _LARGE else matrix)
 
 
 class Shrunk(NamedTuple):
@@ -82,14 +94,20 @@ def shrink(
     after = penalty.prox(before, rho)
     tail = max(float(np.linalg.norm(matrix)) ** 2 - before @ before, 0) * ratio**2
     matrix *= ratio
-    matrix += (left * (after - ratio * before)) @ right.T
+    matrix += (left * (after - ratio * before).astype(left.dtype)) @ right.T
     return Shrunk(matrix, penalty.value(after, tail), tail, found, after)
 
 
-def _descending(gram: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    squares, vectors = np.linalg.eigh(gram)
-    count = np.count_nonzero(squares > RESOLUTION**2 * squares.max(initial=0))
-    return np.sqrt(squares[::-1][:count]), vectors[:, ::-1][:, :count]
+def _descending(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the singular values and right vectors, from the Gram matrix."""
+    # SciPy's solver stays in float32, but wakes the threads of a second BLAS.
+    solve = partial(eigh, driver="evd") if matrix.shape[1] > _LARGE else np.linalg.eigh
+    squares, vectors = solve(matrix.T @ matrix)
+    largest = squares.max(initial=0)
+    if matrix.dtype == np.float32:  # faint values are blurred, but need not be zero
+        squares = np.maximum(squares, np.finfo(np.float32).eps * largest)
+    count = np.count_nonzero(squares > RESOLUTION**2 * largest)
+    return np.sqrt(squares[::-1][:count]), vectors[:, ::-1][:, :count].copy()
 
 
 def _with_margin(values: np.ndarray, floor: float) -> int:

@@ -19,6 +19,8 @@ _SAMPLES_PER_DIMENSION = 6, 8
 _LARGEST_SUBSPACE = 40
 # Directions fainter than this share of the first only add chance eigengaps.
 _FAINT = 3e-4
+# A direction is surely structure above this many medians, and this share of the first.
+_ABOVE_NOISE, _SLIGHT = 3.0, 1e-2
 # Noise has no such drop between two neighbouring singular values.
 _CLIFF = 4.0
 # Up to here a candidate costs milliseconds, so bolder ones are always tried.
@@ -27,13 +29,14 @@ _FEW_SAMPLES = 500
 _CLEAR_GAP, _DECISIVE_GAP, _PERFECT_GAP = 0.1, 0.3, 0.95
 
 
-class _Candidate(NamedTuple):
+class Candidate(NamedTuple):
     """The closed form for A = X at one threshold, and its affinity's spectrum."""
 
     threshold: float
     coefficients: _graph.Coefficients
     modes: _graph.Modes
     gap: float
+    n_clusters: int
 
 
 def choose_threshold(
@@ -49,7 +52,12 @@ def choose_threshold(
     if len(values) == 0:
         return 1.0
     energy, n_samples = np.cumsum(values**2), _count_distinct(of_data)
-    least = min(n_clusters or 2 + int(energy.searchsorted(energy[-1] / 2)), len(values))
+    least = n_clusters or 2 + int(energy.searchsorted(energy[-1] / 2))
+    if n_clusters is None:  # at too low a rank, any data seems to fall in two
+        floor = max(_ABOVE_NOISE * np.median(values), _SLIGHT * values[0])
+        clear = int(np.count_nonzero(values > floor))
+        least = max(least, min(clear, n_samples // _SAMPLES_PER_DIMENSION[1]))
+    least = min(least, len(values))
     resolved = int(np.count_nonzero(values > _FAINT * values[0]))
     most = min(resolved, _LARGEST_SUBSPACE * (n_clusters or resolved))
     highest, cautious = (
@@ -58,14 +66,14 @@ def choose_threshold(
     )
     sample = of_data._replace(left=of_data.left[landmarks])
     ranks = {max(round(highest / _GROWTH**i), least) for i in range(_MOST_CANDIDATES)}
-    found: list[_Candidate] = []
+    found: list[Candidate] = []
     for rank in sorted(ranks, reverse=True):
         found.append(_candidate(sample, rank, n_clusters))
         clearest = max(candidate.gap for candidate in found)
         if clearest > _CLEAR_GAP and found[-1].gap < clearest / 4:  # well past the peak
             break
     # Higher ranks suit small clusters of clean samples, and must prove it.
-    bolder = {cliff := _cliff(of_data)}
+    bolder = {cliff := _cliff(of_data, n_samples)}
     if n_samples <= _FEW_SAMPLES or found[0].gap == clearest:
         steps = (round(highest * _GROWTH**i) for i in range(1, 6))
         bolder |= {min(rank, most, n_samples // 2) for rank in steps}
@@ -88,7 +96,7 @@ def choose_threshold(
     noise = 3 * min(rival.threshold for rival in rivals) / len(of_data.left) ** 0.5
     points, everyone = sample.left * values / noise, np.arange(len(landmarks))
 
-    def length(rival: _Candidate) -> float:
+    def length(rival: Candidate) -> float:
         arguments = (
             rival.coefficients,
             "cosine",
@@ -108,14 +116,21 @@ def _threshold(values: np.ndarray, rank: int) -> float:
     return float(max(values[rank] if rank < len(values) else 0, values[rank - 1] / 2))
 
 
-def _candidate(sample: Spectrum, rank: int, n_clusters: int | None) -> _Candidate:
-    threshold = _threshold(sample.values, rank)
+def _candidate(sample: Spectrum, rank: int, n_clusters: int | None) -> Candidate:
+    return candidate_at(sample, _threshold(sample.values, rank), n_clusters)
+
+
+def candidate_at(
+    sample: Spectrum, threshold: float, n_clusters: int | None
+) -> Candidate:
+    """Return the closed form at a threshold, and its eigengap."""
     left, values, _ = sample.above(threshold)
     weights = SelfExpression(threshold**-2).weights(values)
     C, everyone = _graph.Coefficients(left, weights, left), np.arange(len(left))
     modes = _graph.modes(_graph.affinity(C, "cosine", everyone, everyone), n_clusters)
     count = n_clusters or _graph.clearest_count(modes, len(values))
-    return _Candidate(threshold, C, modes, float(_graph.separation(modes)[count - 1]))
+    gap = float(_graph.separation(modes)[count - 1])
+    return Candidate(threshold, C, modes, gap, count)
 
 
 def _count_distinct(of_data: Spectrum) -> int:
@@ -125,10 +140,10 @@ def _count_distinct(of_data: Spectrum) -> int:
     return int(np.count_nonzero(np.unique(marks.round(10))))
 
 
-def _cliff(of_data: Spectrum) -> int:
+def _cliff(of_data: Spectrum, n_distinct: int) -> int:
     """Return the rank of nearly clean data, where its spectrum drops; else 0."""
     values = of_data.values
-    if len(values) < min(len(of_data.left), len(of_data.right)):
+    if len(values) < min(n_distinct, len(of_data.right)):
         return len(values)
     drops = np.flatnonzero(values[:-1] > _CLIFF * values[1:])
     return int(drops[-1]) + 1 if drops.size else 0

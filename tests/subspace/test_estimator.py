@@ -91,8 +91,13 @@ def test_small_clusters(n_clusters, copies):
 
 
 def test_a_large_rho_is_not_mistaken_for_convergence():
-    with pytest.warns(ConvergenceWarning, match="residual of"):
-        fit(model="robust_pca", rho=1e6, max_iter=20)
+    found, usual = fit(model="robust_pca", rho=1e6), fit(model="robust_pca")
+    assert norm(found.sparse_ - usual.sparse_) < 0.1 * norm(usual.sparse_)
+
+
+def test_rho_is_raised_to_where_convergence_is_proven():
+    assert list(fit(tau=2.0, rho=10.0).history_["rho"][:2]) == [10, 14]
+    assert set(fit(tau=2.0, rho=13.0).history_["rho"]) == {13}
 
 
 def test_zero_and_duplicate_samples():
@@ -121,8 +126,6 @@ def test_more_clusters_than_the_data_holds(data, model):
 
 
 def test_warnings_and_errors_name_the_cause():
-    with pytest.warns(UserWarning, match="not proven to converge"):
-        fit(tau=2.0, rho=10.0)
     with pytest.warns(ConvergenceWarning, match="residual of"):
         fit(max_iter=1)
     with pytest.raises(ValueError, match="at least n_clusters=3"):
