@@ -1,4 +1,4 @@
-"""Cluster faces by person, and split each into its clean and shadow parts."""
+"""Cluster faces by person, and show each cluster's typical and doubtful members."""
 
 import argparse
 import time
@@ -11,48 +11,51 @@ from skfilter import LRSCClustering
 from skfilter.datasets import make_lambertian_faces, read_image_folder
 from skfilter.metrics import clustering_accuracy
 
-SHAPE, ROWS, COLUMNS = (48, 42), 10, 8
+SHAPE, ROWS, COLUMNS = (48, 42), 12, 5
 
 
-def mosaic(rows):
-    """Tile lists of flattened images; a short row ends in white."""
-    grid = np.ones((len(rows), SHAPE[0] + 2, COLUMNS, SHAPE[1] + 2))
+def show(ax, rows, title, limits=(0, 1)):
+    """Tile lists of flattened pictures; a short row ends in white."""
+    grid = np.full((len(rows), SHAPE[0] + 2, COLUMNS, SHAPE[1] + 2), np.nan)
     for i, row in enumerate(rows):
-        for j, image in enumerate(row[:COLUMNS]):
-            grid[i, :-2, j, :-2] = image.reshape(SHAPE)
-    return grid.reshape(-1, COLUMNS * (SHAPE[1] + 2))
+        for j, picture in enumerate(row):
+            grid[i, :-2, j, :-2] = picture.reshape(SHAPE)
+    ax.imshow(grid.reshape(len(rows) * (SHAPE[0] + 2), -1), cmap="gray", clim=limits)
+    ax.set(title=title, xticks=[], yticks=[], frame_on=False)
 
 
 def draw(X, model, title, output):
-    figure, axes = plt.subplots(1, 3, figsize=(16, 5.5), layout="constrained")
+    order = np.argsort(-model.margins_)
+    clusters = [order[model.labels_[order] == k] for k in range(model.n_clusters_)]
+    clusters.sort(key=lambda members: model.margins_[members].mean())
+    if len(clusters) > ROWS:
+        title += f": the {ROWS} least clear of {len(clusters)} clusters"
+    clusters = clusters[:ROWS]
+    # Of a small cluster, no member is shown twice.
+    typical = [members[: min(COLUMNS, -(-len(members) // 2))] for members in clusters]
+    doubtful = [
+        members[len(shown) :][::-1][:COLUMNS]
+        for members, shown in zip(clusters, typical, strict=True)
+    ]
+
+    size = 12, 0.9 + 0.82 * len(clusters)
+    figure, axes = plt.subplots(1, 3, figsize=size, layout="constrained")
     figure.suptitle(title, parse_math=False)
-    shown = range(min(model.n_clusters_, ROWS))
-    members = [np.flatnonzero(model.labels_ == label) for label in shown]
-    axes[0].imshow(mosaic([X[rows] for rows in members]), cmap="gray", vmin=0, vmax=1)
-    axes[0].set_title("clusters, one a row")
-
-    order = np.argsort(model.labels_[model.landmarks_], kind="stable")
-    graph = model.affinity_matrix_[np.ix_(order, order)]
-    axes[1].imshow(graph**0.5, cmap="magma")
-    axes[1].set_title("affinity (square root), sorted by cluster")
-
-    # The clean part lies in the cluster's first directions; shadows are what is left.
-    picks = [members[i % len(members)] for i in range(COLUMNS)]
-    picks = [rows[i % len(rows)] for i, rows in enumerate(picks)]
-    bases = [model.bases_[label][:3] for label in model.labels_[picks]]
-    clean = np.array(
-        [model.low_rank_[i] @ B.T @ B for i, B in zip(picks, bases, strict=True)]
+    # Each picture is stretched to full brightness, as the doubtful ones are often dark.
+    peaks = np.maximum(X.max(axis=1, keepdims=True), 1e-9)
+    faces, errors = X / peaks, model.sparse_ / peaks
+    show(axes[0], [faces[rows] for rows in typical], "Typical members")
+    show(axes[1], [faces[rows] for rows in doubtful], "Most doubtful members")
+    show(
+        axes[2], [errors[rows] for rows in doubtful], "Their gross errors", (-0.5, 0.5)
     )
-    parts = (
-        X[picks],
-        clean,
-        0.5 + 2 * (X[picks] - clean),
-        0.5 + 4 * model.sparse_[picks],
-    )
-    axes[2].imshow(mosaic(parts), cmap="gray", vmin=0, vmax=1)
-    axes[2].set_title("face; clean part; shadow part; of which gross errors")
-    for ax in axes:
-        ax.set_axis_off()
+    names = [
+        f"cluster {model.labels_[members[0]]}\nsize {len(members)}\n"
+        f"margin {model.margins_[members].mean():.2f}"
+        for members in clusters
+    ]
+    axes[0].set_yticks((np.arange(len(names)) + 0.5) * (SHAPE[0] + 2), names)
+    axes[0].tick_params(length=0)
     figure.savefig(output)
 
 
@@ -72,7 +75,7 @@ def main():
         known = 0 if faces.target is None else len(set(faces.target))
         count = options.people or (known if known > 1 else "auto")
         began = time.perf_counter()
-        model = LRSCClustering(count, random_state=0).fit(faces.data)
+        model = LRSCClustering(count, random_state=0).fit(faces.images)
     except (OSError, ValueError) as error:
         parser.error(str(error))
     title = options.folder or "Rendered, synthetic faces"
@@ -80,6 +83,7 @@ def main():
         f"{title}: {len(faces.data)} images in {model.n_clusters_} clusters, "
         f"{time.perf_counter() - began:.1f} s"
     )
+    print("Sizes:", *np.bincount(model.labels_))
     if known > 1:
         print(f"Accuracy: {clustering_accuracy(faces.target, model.labels_):.1%}")
     else:
