@@ -92,10 +92,14 @@ def _max_cut_from_1(state: State) -> None:
 
 
 def _segmenter_from_1(state: State) -> None:
+    state |= {"channel_axis": -1, "warm_start": False}
     if "_model" in state:
-        model = state["_model"] = dict(vars(state["_model"]))
+        model, kind = dict(vars(state.pop("_model"))), "ColourModel"
         if "sums" in model:
-            model["sums"] = vars(model["sums"])
+            model["sums"], kind = vars(model["sums"]), "PairModel"
+        lens = tuple(map(state.pop, ["_tint", "_centre", "_spread"]))
+        state["_learned"] = lens, kind, model, state.pop("_open_share"), np.inf
+        state["_set_marks"] = None
 
 
 def _subspaces_from_1(state: State) -> None:

@@ -1,41 +1,14 @@
-"""Reads an image, a box and seeds as users pass them."""
+"""Reads a box and seeds as users pass them."""
 
-import math
-import os
 from typing import Any
 
 import numpy as np
-from PIL import Image
-from sklearn.utils.validation import check_array
 
-from .._io import pixels_of
-from .._numerics import require_memory
+from .._numerics import warn
 
 Box = tuple[slice, slice]
 
 UNKNOWN = -1  # the mark of a pixel that is still to be labelled, as in `seeds`
-_WHITES = {"u1": 255, "u2": 65535}  # the greatest value of each unsigned dtype
-
-
-def read_picture(image: Any, n_labels: int) -> np.ndarray:
-    """Return a float array of height x width x channels."""
-    if isinstance(image, str | os.PathLike):
-        raise ValueError("Got a path. Load it with skfilter.datasets.read_image.")
-    if isinstance(image, Image.Image):
-        _check_size(image.height, image.width, 3, n_labels)
-        image = pixels_of(image)
-    shape: tuple[int, ...] = getattr(image, "shape", ())
-    if len(shape) in (2, 3):
-        _check_size(shape[0], shape[1], math.prod(shape[2:]), n_labels)
-    pixels = check_array(image, dtype=float, allow_nd=True, input_name="image")
-    if pixels.ndim > 3 or not pixels.size:
-        raise ValueError(
-            "The image must have shape (height, width) or (height, width, channels), "
-            f"got {pixels.shape}."
-        )
-    # As Pillow's are, so that a model fitted on one form of an image labels another.
-    white = _WHITES.get(np.asarray(image).dtype.str[1:], 1)
-    return np.atleast_3d(pixels) / white
 
 
 def read_marks(shape: tuple[int, ...], box: Any, seeds: Any, k: int) -> np.ndarray:
@@ -49,9 +22,14 @@ def read_marks(shape: tuple[int, ...], box: Any, seeds: Any, k: int) -> np.ndarr
         marks[seeds != UNKNOWN] = seeds[seeds != UNKNOWN]
     if box is None and (marks == UNKNOWN).all():
         raise ValueError("seeds marks no pixel. Mark some, or pass no seeds.")
+    if box is not None and not (marks == 0).any():
+        warn(
+            "The box is the whole image, so it shows no background, and the "
+            "image's rim stands in for that. Draw it snugly, or add seeds."
+        )
     if not (marks == UNKNOWN).any():
         raise ValueError("The box and seeds leave no pixel to label.")
-    missing = np.setdiff1d(np.arange(k), marks).tolist()
+    missing = [label for label in range(k) if not (marks == label).any()]
     if k == 1 or (k > 2 and missing):
         raise ValueError(
             f"Marks need n_segments=2, or seeds for each of more segments; got "
@@ -95,11 +73,3 @@ def _checked_seeds(seeds: Any, shape: tuple[int, ...], k: int) -> np.ndarray:
             f"seeds leaves no pixel to label. It should hold {convention}."
         )
     return np.asarray(seeds, np.intp)
-
-
-def _check_size(height: int, width: int, depth: int, n_labels: int) -> None:
-    require_memory(  # bytes a pixel: the graph, then copies of the colours and costs
-        height * width * (420.0 + 48 * depth + 32 * n_labels),
-        f"Segmenting an image of {width} x {height} pixels",
-        "Shrink it, or segment it in tiles.",
-    )

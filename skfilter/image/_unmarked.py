@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..graph import GroupSums, Partitioner, by_size, squared_distances
+from ..optimize import SparsePlusLowRank
 from ._pixel_graph import PixelGraph, Segmentation
 
 # Puts a pixel's mean squared distance on the scale of a log-likelihood.
@@ -43,6 +44,7 @@ def pixel_features(colours: np.ndarray, position_weight: float) -> np.ndarray:
 
 def segment_unmarked(
     colours: np.ndarray,
+    is_seen: np.ndarray,
     graph: PixelGraph,
     n_segments: int,
     cost: str,
@@ -53,7 +55,11 @@ def segment_unmarked(
     """Segment; the smoothness is halved while it leaves a segment empty."""
     features = pixel_features(colours, position_weight)
     n, is_community = len(features), cost == "community"
-    pairs = squared_distances(features, less_mean=is_community) / (n / _PRECISION)
+    seen = features[is_seen := is_seen.ravel()]
+    pairs = squared_distances(seen - seen.mean(axis=0), less_mean=is_community)
+    basis = np.zeros((n, pairs.weights.size))  # an unseen pixel is in no pair
+    basis[is_seen] = pairs.basis
+    pairs = SparsePlusLowRank(None, basis, pairs.weights * (_PRECISION / len(seen)))
     labels = np.zeros(n, np.intp)
     found = Segmentation(None, smoothness, labels, labels)
     if n_segments > 1 and features.any():
@@ -69,7 +75,7 @@ def segment_unmarked(
         renumber = by_size(labels)
         rounded = renumber[partition.rounded][graph.regions]
         found = Segmentation(partition, used, rounded, renumber[labels])
-    sums = GroupSums.of(features, found.labels, found.labels.max() + 1)
+    sums = GroupSums.of(seen, found.labels[is_seen], found.labels.max() + 1)
     return found, PairModel(
-        vars(sums), position_weight, is_community * 2 * sums.squares.sum() / n
+        vars(sums), position_weight, is_community * 2 * sums.squares.sum() / len(seen)
     )

@@ -69,8 +69,9 @@ def test_neighbour_weights_follow_their_formula(height, width, is_turned):
 @pytest.mark.parametrize("n_regions", [400, None])
 def test_the_neighbour_term_makes_regions_coherent(n_regions):
     image, mask = scene(noise=0.3)
-    rough = segmenter(smoothness=0, n_regions=n_regions).fit_predict(image)
-    smooth = segmenter(n_regions=n_regions).fit_predict(image)
+    model = segmenter(cost="community", n_regions=n_regions)
+    smooth = model.fit_predict(image)
+    rough = model.set_params(smoothness=0).fit_predict(image)
     assert agreement(mask, rough) < 0.9 < 0.96 < agreement(mask, smooth)
 
 
