@@ -66,7 +66,7 @@ METHODS = {
     "  local moves alone": local_moves,
     "  community": partial(ours, cost="community"),
     # Its settings are the best of a grid on the tuning half.
-    "felzenszwalb": lambda image, _: felzenszwalb(image, 500, 0.8, 1500),
+    "felzenszwalb": lambda image, _: felzenszwalb(image, 500, 0.8, 500),
     "k-means": k_means,
 }
 

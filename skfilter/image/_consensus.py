@@ -22,6 +22,10 @@ _LOW, _HIGH = Taste(0.3, 0.1, 1.0, 0.5), Taste(2.5, 0.8, 2.5, 0.8)
 # Their counts run between these multiples of the one sought, so that a border is kept
 # by the more of them the stronger it is.
 _FEWEST, _MOST = 0.6, 2.0
+# Up to this many segments may be kinds of thing, such as coins and the table. The last
+# regions may then also merge from afar, as if across an edge as strong as the count. A
+# real outline has a strength of about 2, and the cost is the square of their number.
+_MOST_KINDS, _BRIDGED = 6, 150
 _JITTER = 0.2  # of each border's strength, which lets close calls fall both ways
 # Regions belong together if this share of the voters says so. The later shares are
 # tried, each with half the smoothness, while that leaves too few segments.
@@ -102,7 +106,11 @@ def votes(graph: RegionGraph, count: int, rng: np.random.Generator) -> np.ndarra
         borders = graph.borders.copy()
         borders[:, 0] *= rng.lognormal(0, _JITTER, len(borders))
         taste, size = Taste(*rng.uniform(_LOW, _HIGH)), max(round(share * count), 2)
-        columns.append(graph._replace(borders=borders).merged(size, taste)[0])
+        own = graph._replace(borders=borders)
+        labels = own.merged(size if size > _MOST_KINDS else _BRIDGED, taste)[0]
+        if size <= _MOST_KINDS:
+            labels = own.contracted(labels).bridged(size).merged(size, taste)[0][labels]
+        columns.append(labels)
     return np.column_stack(columns)
 
 

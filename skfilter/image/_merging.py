@@ -11,6 +11,7 @@ COLOURS, TEXTURES = 32, 16
 _MEANS = COLOURS + TEXTURES  # the column at which the sums of the channels start
 # Keeps regions that are exactly alike merging from the smallest up.
 _LEAST_UNLIKENESS = 1e-3
+_BRIDGE = 1e-6  # a length so short that any real border outweighs it
 
 
 class Taste(NamedTuple):
@@ -52,6 +53,13 @@ class RegionGraph(NamedTuple):
         while not np.array_equal(higher := owners[owners], owners):
             owners = higher
         return np.unique(owners, return_inverse=True)[1], prices
+
+    def bridged(self, strength: float) -> "RegionGraph":
+        """Return the graph with a border of this strength wherever there was none."""
+        pairs = np.column_stack(np.triu_indices(len(self.sums), 1))
+        bridges = np.tile([strength * _BRIDGE, _BRIDGE], (len(pairs), 1))
+        borders = summed_borders(np.r_[self.ends, pairs], np.r_[self.borders, bridges])
+        return RegionGraph(self.sums, *borders)
 
     def contracted(self, labels: np.ndarray) -> "RegionGraph":
         """Return the graph in which the regions that share a label are one."""

@@ -62,8 +62,9 @@ def unmarked(
     else:
         assert count is not None
         graph = PixelGraph(image[0], n_regions)
-        costs = cost, position_weight, smoothness
-        found, model = segment_unmarked(*image, graph, count, *costs, solver)
+        found, model = segment_unmarked(
+            *image, graph, count, cost, position_weight, smoothness, solver
+        )
     return _at_full_size(found, small, picture, factor), Learned.of(lens, model)
 
 
