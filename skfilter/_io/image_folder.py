@@ -11,9 +11,10 @@ from PIL import Image
 from sklearn.utils import Bunch, check_scalar
 
 from .._numerics import require_memory, warn
-from .image import FAULTS, orientation, read_image
+from .image import FAULTS, open_image, read_image, upright_shape
 
 _NAMED_IN_WARNING = 10  # keeps it to a few lines; `skipped` has them all
+_BEYOND_WHITE = 2.0  # floats meant to end at 1 may overshoot, but not this far
 
 
 def read_image_folder(
@@ -25,6 +26,9 @@ def read_image_folder(
     files, damaged images and hidden files are skipped, and a warning names them. So are
     loose images beside several class folders, unless they outnumber the images in
     those. A lone folder around the class folders is looked through.
+
+    Integer images of any depth share one unit, with black 0 and white 1. Floats are
+    kept as stored, with a warning if they go far beyond 1 beside integer images.
 
     Parameters
     ----------
@@ -49,7 +53,7 @@ def read_image_folder(
         check_scalar(height, "height", Integral, min_val=1)
         check_scalar(width, "width", Integral, min_val=1)
     skipped: dict[str, str] = {}
-    shapes = _survey(root, skipped)
+    shapes, floats = _survey(root, skipped)
     loose = [name for name in shapes if "/" not in name]
     tops = {name.split("/")[0] for name in shapes if "/" in name}
     is_flat = 2 * len(loose) > len(shapes) or (len(tops) == 1 and len(loose) > 1)
@@ -82,6 +86,15 @@ def read_image_folder(
         )
     if skipped:
         warn(f"Skipped {len(skipped)} files in {root}: {listed}")
+    if not floats.issuperset(names):
+        for name, image in zip(names, images, strict=False):
+            if name in floats and (np.abs(image) > _BEYOND_WHITE).any():
+                warn(
+                    f"{root} mixes units: integer images are read with white at 1, but "
+                    f"the floats of {name} reach {np.nanmax(np.abs(image)):.3g}. "
+                    "Divide the floats by their white, or save all images as one type."
+                )
+                break
 
     folders = [] if is_flat else [name.split("/")[depth] for name in names]
     classes = {folder: i for i, folder in enumerate(dict.fromkeys(folders))}
@@ -95,23 +108,26 @@ def read_image_folder(
     )
 
 
-def _survey(root: Path, skipped: dict[str, str]) -> dict[str, tuple[int, int]]:
-    """Return each image's upright shape, from its header; note the other files."""
+def _survey(
+    root: Path, skipped: dict[str, str]
+) -> tuple[dict[str, tuple[int, int]], set[str]]:
+    """Return each image's upright shape and which hold floats; note the other files."""
     files = [file for file in root.iterdir() if not file.is_dir()]
     for folder in filter(Path.is_dir, root.iterdir()):  # a class folder may be a link
         files += [file for file in folder.rglob("*") if not file.is_dir()]
-    shapes = {}
+    shapes, floats = {}, set()
     for name in sorted((f.relative_to(root).as_posix() for f in files), key=_natural):
         if re.search(r"(^|/)(\.|__MACOSX/)", name) or not (root / name).is_file():
             skipped[name] = "hidden, or not a regular file"
             continue
         try:
-            with Image.open(root / name) as image:
-                is_turned = image.format != "TIFF" and 4 < orientation(image) <= 8
-                shapes[name] = image.size if is_turned else image.size[::-1]
+            with open_image(root / name) as image:
+                shapes[name] = upright_shape(image)
+                if image.mode == "F":
+                    floats.add(name)
         except FAULTS as error:
             skipped[name] = str(error)
-    return shapes
+    return shapes, floats
 
 
 def _natural(name: str) -> tuple[list[str | int], str]:
