@@ -18,7 +18,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("image", nargs="?", type=Path, help="default: a flower")
     parser.add_argument("--box", type=int, nargs=4, metavar=("X0", "Y0", "X1", "Y1"))
-    parser.add_argument("--segments", type=int, default=3)
+    parser.add_argument("--segments", type=int, help="default: chosen")
     parser.add_argument("--output", type=Path, default=Path("segments.png"))
     options = parser.parse_args()
     if not options.output.parent.is_dir():
@@ -27,8 +27,11 @@ def main():
         parser.error("The output would overwrite the image. Pass another --output.")
     box = options.box or (None if options.image else FLOWER_BOX)
     runs = {
-        "all-pairs cost alone": (ImageSegmenter(options.segments, smoothness=0), None),
-        "with the neighbour term": (ImageSegmenter(options.segments), None),
+        "by colour and position": (
+            ImageSegmenter(options.segments or 3, cost="community"),
+            None,
+        ),
+        "by consensus": (ImageSegmenter(options.segments or "auto"), None),
     }
     if box:
         runs["from a box"] = ImageSegmenter(), box
@@ -40,7 +43,10 @@ def main():
         image = read_image(options.image or FLOWER, color=True)
         for ax, (title, (model, marked)) in zip(axes, runs.items(), strict=True):
             labels = model.set_params(random_state=0).fit_predict(image, box=marked)
-            print(f"{title}: {(labels == 1).mean():.0%} of the pixels in segment 1")
+            print(
+                f"{title}: {model.n_segments_} segments, the second with "
+                f"{(labels == 1).mean():.0%} of the pixels"
+            )
             plot_segmentation(image, labels, box=marked, ax=ax).set_title(title)
     except (OSError, ValueError) as error:
         parser.error(str(error))

@@ -66,7 +66,7 @@ def read_picture(image: Any, channel_axis: ChannelAxis, depth: int = 0) -> Pictu
                 "The image has an EXIF rotation, and is taken as it lies, not as "
                 "viewers show it. Turn it first with PIL.ImageOps.exif_transpose."
             )
-        image, channel_axis = pixels_of(image), -1
+        image, channel_axis = pixels_of(image, compact=True), -1
     _check_size(getattr(image, "shape", ()))
     # As Pillow's are, so that a model fitted on one form of an image labels another.
     white = _WHITES.get(np.asarray(image).dtype.str[1:], 1)
