@@ -3,14 +3,15 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage, sparse
+from scipy import sparse
 from sklearn.metrics import pairwise_distances_argmin_min
 
 from .._numerics import Hollow, SparsePlusLowRank
-from ..graph import Labelling, Partition, Partitioner, by_size, indicator
+from ..graph import Labelling, Partition, Partitioner, by_size
 from ._merging import RegionGraph, Taste
-from ._pixel_graph import Segmentation, neighbour_weights
-from ._survey import Survey, features, small_regions, survey
+from ._outlines import move_pixels
+from ._pixel_graph import Segmentation
+from ._survey import features, small_regions, survey
 
 # The mergings start from this many regions. More take longer and are no more accurate.
 _SHARED = 1000
@@ -36,8 +37,9 @@ _BOUNDARY = 1e-3
 # "auto" counts the regions when a merger in this taste first costs more than this,
 # which is where people stop in photographs.
 _COUNTING, _DEAR = Taste(1.75, 0.45, 2.0, 0.6), 0.15
-_BAND = 2  # pixels this near a boundary may move; the blur misplaces it by no more
-_LINK = 1.0  # the price of parting two like pixels, beside their colours' surprisals
+# Thinner strips, in pixels, only lie along edges, where the texture window sees both
+# sides. "auto" does not count them.
+_THINNEST = 4.0
 _MODEL_REGIONS = 3000  # enough to draw a fitted segment's outline again
 _PRECISION = 16.0  # puts a squared distance on the scale of a log-likelihood
 
@@ -75,8 +77,7 @@ def segment_by_consensus(
     shared = seen.graph.merged(_SHARED, _FIRST)[0]
     graph = seen.graph.contracted(shared)
     if n_segments is None:
-        prices = np.maximum.accumulate(graph.merged(1, _COUNTING)[1])
-        n_segments = 1 + int(np.count_nonzero(prices > _DEAR))
+        n_segments = _count(graph, is_seen.size)
     n_segments = min(n_segments, len(graph.sums)) if colours.any() else 1
     labels = np.zeros(len(seen.graph.sums), np.intp)
     found = Segmentation(None, smoothness, *[labels[seen.regions]] * 2)
@@ -90,7 +91,7 @@ def segment_by_consensus(
         labels, rounded = (
             x[nodes[shared]] for x in (partition.labels, partition.rounded)
         )
-        moved = _move_pixels(colours, seen, labels, used)
+        moved = move_pixels(colours, seen, labels, used)
         number = by_size(np.r_[moved, :n_segments])
         found = Segmentation(
             partition, used, number[rounded[seen.regions]], number[moved]
@@ -112,6 +113,15 @@ def votes(graph: RegionGraph, count: int, rng: np.random.Generator) -> np.ndarra
             labels = own.contracted(labels).bridged(size).merged(size, taste)[0][labels]
         columns.append(labels)
     return np.column_stack(columns)
+
+
+def _count(graph: RegionGraph, n_pixels: int) -> int:
+    prices = np.maximum.accumulate(graph.merged(1, _COUNTING)[1])
+    count = 1 + int(np.count_nonzero(prices > _DEAR))
+    left = graph.contracted(graph.merged(count, _COUNTING)[0])
+    outlines = np.bincount(left.ends.ravel(), left.borders[:, 1].repeat(2), count)
+    is_thick = 2 * n_pixels * left.sums[:, -1] > _THINNEST * outlines
+    return max(int(is_thick.sum()), 1)
 
 
 def _agree(
@@ -136,28 +146,6 @@ def _agree(
         if len(np.unique(partition.labels)) == count:
             break
     return partition, used
-
-
-def _move_pixels(
-    colours: np.ndarray, seen: Survey, labels: np.ndarray, smoothness: float
-) -> np.ndarray:
-    """Let the pixels along the boundaries join the side whose colour they have."""
-    grid = labels[seen.regions].reshape(colours.shape[:2])
-    size = 2 * _BAND + 1
-    high, low = ndimage.maximum_filter(grid, size), ndimage.minimum_filter(grid, size)
-    near = np.flatnonzero(high != low)
-    counts = indicator(labels, labels.max() + 1).T @ seen.graph.colour_counts
-    shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1e-12)
-    unary = -np.log(shares + 0.01 * counts.sum(axis=0) + 1e-12).T[seen.shades[near]]
-    # A pixel may only join a segment that is next to it.
-    choices = np.c_[grid.ravel()[near], high.ravel()[near], low.ravel()[near]]
-    unary += 1e3 * (choices[..., None] != np.arange(len(counts))).all(axis=1)
-    links, moved = neighbour_weights(colours)[near], grid.flatten()
-    fixed = indicator(moved, len(counts)) * (high == low).reshape(-1, 1)
-    unary -= _LINK * smoothness * (links @ fixed).toarray()
-    problem = Labelling.of(links[:, near], _LINK * smoothness, unary)
-    moved[near] = problem.descend(moved[near])
-    return moved if len(np.unique(moved)) == len(np.unique(labels)) else grid.ravel()
 
 
 def _model(colours: np.ndarray, regions: np.ndarray, labels: np.ndarray) -> RegionModel:

@@ -86,6 +86,8 @@ def marked(
     small = shrunk(part, factor := shrink_factor(marks[window].shape, _MOST_MARKED))
     inside = None if box is None else _within(box_slices(box, shape), crop, factor)
     few = _shrunk_marks(small.is_seen.shape, inside, seeds, crop, factor)
+    if not (few == 0).any():
+        inside = None  # a box around everything says nothing of the object's size
 
     near = surroundings(few)
     rows = small.pixels[near][small.is_seen[near]]

@@ -149,4 +149,5 @@ def test_a_rotation_that_is_not_applied_warns():
 
 def test_a_box_around_everything_warns():
     with pytest.warns(UserWarning, match="whole image"):
-        segmenter().fit(IMAGE, box=(0, 0, 56, 40))
+        labels = segmenter().fit_predict(IMAGE, box=(0, 0, 56, 40))
+    assert_array_equal(labels, MASK)
