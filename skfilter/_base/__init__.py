@@ -14,7 +14,13 @@ from .held_out import (
 )
 from .parameters import COUNT, ENGINE, NONNEGATIVE, POSITIVE
 from .progress import in_units, progress_bar, record_run, warn_unconverged
-from .sklearn_private import Interval, StrOptions, is_cross_validating, output_config
+from .sklearn_private import (
+    Interval,
+    MissingValues,
+    StrOptions,
+    is_cross_validating,
+    output_config,
+)
 from .stored import publish
 from .transformer import ComponentTransformer, Transformer, read_entries
 from .validation import (

@@ -3,11 +3,12 @@
 import traceback
 
 from sklearn.base import _fit_context as fit_context
-from sklearn.utils._param_validation import Interval, StrOptions
+from sklearn.utils._param_validation import Interval, MissingValues, StrOptions
 from sklearn.utils._set_output import _get_output_config as output_config
 
 __all__ = [
     "Interval",
+    "MissingValues",
     "StrOptions",
     "fit_context",
     "is_cross_validating",

@@ -102,6 +102,16 @@ def _segmenter_from_1(state: State) -> None:
         state["_set_marks"] = None
 
 
+def _completion_from_1(state: State) -> None:
+    state |= {"missing_values": np.nan, "add_indicator": False}
+    state["keep_empty_features"] = True
+    if (
+        "components_" in state
+    ):  # with no filler, the factorization itself gives the fills
+        state |= dict.fromkeys(["_filler", "_factor", "_training", "_kept"])
+        state["indicator_features_"] = np.empty(0, np.intp)
+
+
 def _subspaces_from_1(state: State) -> None:
     state |= {"image_shape": None, "min_margin": None}
     if "labels_" in state:  # the training rows are gone, so their margins are unknown
@@ -115,5 +125,6 @@ def _subspaces_from_1(state: State) -> None:
 _STEPS: list[tuple[int, str, Callable[[State], None]]] = [
     (1, "SDPMaxCut", _max_cut_from_1),
     (1, "ImageSegmenter", _segmenter_from_1),
+    (1, "NMFCompletion", _completion_from_1),
     (1, "LRSCClustering", _subspaces_from_1),
 ]

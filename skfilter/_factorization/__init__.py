@@ -7,5 +7,5 @@ from .observed import ObservedData
 from .pattern import sample_product
 from .penalty import Penalty
 from .run import Factorization, Settings, factorize, rough_components
-from .scales import divided, feature_scale, feature_totals
+from .scales import rescaled
 from .terms import Factor

@@ -37,7 +37,7 @@ from .folding import fold_in, row_solver
 from .penalty import Penalty
 from .prepare import prepare
 from .run import Factorization, Settings, factorize
-from .scales import divided_by
+from .scales import rescaled
 
 STARTS = {"random", "nndsvd", "nndsvda", "nndsvdar"}
 # Copies of the factors, and of a K x K matrix, that a fit holds at its peak.
@@ -61,7 +61,9 @@ class BaseFactorization(Transformer):
         "warm_start": ["boolean"],
     }
     _is_completion: ClassVar[bool] = False
-    _scale: np.ndarray | None = None  # of each feature, if `_read` divides by one
+    # Of each feature, if the engine sees X less the one and divided by the other.
+    _offset: np.ndarray | None = None
+    _scale: np.ndarray | None = None
 
     def score(
         self,
@@ -100,7 +102,7 @@ class BaseFactorization(Transformer):
         unit, height = float(H.max()) or 1.0, max(_GRAM_ENTRIES // len(H) ** 2, 1)
         basis = np.divide(H.T, unit, dtype=float)
         for top in range(0, X.shape[0], height):
-            rows = divided_by(X[top : top + height], self._scale)
+            rows = rescaled(X[top : top + height], self._scale, self._offset)
             weights = None if entry_weight is None else entry_weight[top : top + height]
             entries = read_entries(
                 rows, weights, self._is_completion, self._root_weight**2
@@ -117,7 +119,7 @@ class BaseFactorization(Transformer):
 
     def _basis(self) -> np.ndarray:
         """Return the components in the units of what `_read` returns."""
-        return divided_by(self.components_, self._scale)
+        return rescaled(self.components_, self._scale)
 
     def _row_penalty(self) -> Penalty:
         """Return the fitted penalty on W, which is stored as plain values."""

@@ -6,77 +6,117 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
-from sklearn.base import OneToOneFeatureMixin
 from sklearn.utils.validation import check_is_fitted
 
-from .._base import COUNT, NONNEGATIVE, StrOptions, fit_method, is_dask, unreported
+from .._base import (
+    COUNT,
+    NONNEGATIVE,
+    MissingValues,
+    StrOptions,
+    fit_method,
+    is_dask,
+    unreported,
+)
 from .._factorization import (
     STARTS,
     BaseFactorization,
     Data,
-    ObservedData,
     Penalty,
-    divided,
-    feature_scale,
-    feature_totals,
     fold_in,
+    rescaled,
 )
-from .._numerics import (
-    MatrixLike,
-    RandomStateLike,
-    borrowed_threads,
-    require_memory,
-    sampled,
-)
+from .._numerics import MatrixLike, RandomStateLike, borrowed_threads, require_observed
+from ._columns import Columns
+from ._filler import Rows
+from ._gaps import with_nan
+from ._imputer import Imputer, require_room
+from ._learning import Start, learn_filler
 from ._shrinkage import choose_alpha, noise_level, shrinkage
 
-# Generous, as `alpha` shrinks what is not needed; a step costs the rank squared.
+# Generous, as the prior shrinks what is not needed; a step costs the rank squared.
 _DEFAULT_RANK = 20
-# Entries predicted at once: their factors take a few MB, and the loop costs little.
-_CHUNK = 2**14
 
 
-class NMFCompletion(OneToOneFeatureMixin, BaseFactorization):
-    """Fill in missing entries from a nonnegative low-rank model.
+class NMFCompletion(Imputer):
+    """Fill in the missing entries of a table, or predict ratings.
 
     An entry is missing if it is NaN, is masked in a masked array, or is not stored in
-    a sparse one; a stored zero is observed. The model cannot predict a negative value,
-    so impute before centring.
+    a sparse one; a stored zero is observed. Columns may have any sign, unit and offset.
+
+    The engine fits a nonnegative factorization to the observed entries. From it, a
+    Gaussian prior on the rows' factors and a noise level for each column are learned,
+    and a fill is the posterior mean. In a table, the nearest rows then correct it where
+    that helps; the model then holds up to 3000 of the training rows. A fill stays within
+    its column's observed range, unless that column is predicted almost exactly.
 
     Parameters
     ----------
     n_components : int, optional
         The rank. The default is 20, or the smaller dimension of X if that is less.
+        Raise it for wide tables with much structure; time grows with its square.
     alpha : float or "auto", default="auto"
         How strongly the rows of W and the columns of H are pulled toward their means,
         in units of the root mean square entry. "auto" holds out some of the observed
-        entries to choose it, and then fits them all.
+        entries to choose it, fits them all, and lets the prior refine the components.
+        With a number, the fills use the components as they are.
     scale_features : bool or "auto", default="auto"
         Whether to divide each feature by the mean size of its nonzero entries, so that
-        none is drowned by the others' units. "auto" does if two differ 30-fold.
-        Predictions are in X's units; errors and scores are then in the scaled ones.
+        none is drowned by the others' units. "auto" divides by the standard deviations
+        instead, if the features do not seem to share a unit. Predictions are in X's
+        units; errors and scores are then in the scaled ones.
+    missing_values : number or None, default=np.nan
+        A further value that marks a gap, such as -999. NaN always does.
+    add_indicator : bool, default=False
+        Whether `transform` appends a column for each feature that had gaps in `fit`,
+        with a 1 where the entry was missing.
+    keep_empty_features : bool, default=True
+        Whether `transform` keeps the features that had no value in `fit`. Their gaps
+        are filled with 0, or with the average answer if X was sparse.
+    rho : float or None, default=1.0
+        The engine's first penalty. It adapts, so it seldom matters.
+    solver : {"filter", "admm"}, default="filter"
+        The filter engine, or plain ADMM at a fixed `rho`.
+    scheme : str, default="cyclic_minimization"
+        The first pass over W and H in each iteration; see :class:`FilterNMF`.
+    accelerate : bool, default=True
+        Whether to extrapolate the engine's steps.
     init : {"nndsvd", "nndsvda", "nndsvdar", "random"}, optional
+        The start of the factorization; by default one from an SVD.
     tol : float, default=1e-3
-        As in :class:`FilterNMF`, but looser: predictions settle before the factors do.
-    rho, solver, scheme, accelerate, max_iter, n_init, n_jobs
-        As in :class:`FilterNMF`.
-    warm_start, random_state, verbose
-        As in :class:`FilterNMF`.
+        The engine's bound on the squared first-order error, relative to the residual.
+    max_iter : int, default=3000
+        Greatest number of iterations. Reaching it gives a `ConvergenceWarning`.
+    n_init : int, default=1
+        The number of starts, of which the best is kept.
+    n_jobs : int, optional
+        How many of those starts run at once.
+    warm_start : bool, default=False
+        Whether to start from the last fit's components.
+    random_state : int or RandomState, optional
+        Seeds the start, the held-out entries and the choice of stored rows.
+    verbose : int, default=0
+        Whether to show a progress bar.
 
     Attributes
     ----------
     components_ : ndarray of shape (n_components, n_features)
-        H.
+        H, in X's units. With offsets, the last component holds them.
     embedding_ : ndarray of shape (n_samples, n_components)
-        W, for the training rows.
+        W, for the training rows; None after a fit to Dask input. Its product with
+        `components_` approximates X, and both are nonnegative if X is. The fills are
+        more accurate than that product.
     alpha_ : float
         The strength used.
-    scale_ : ndarray of shape (n_features,) or None
+    offset_, scale_ : ndarray of shape (n_features,) or None
+    indicator_features_ : ndarray of int
+        The features for which `transform` appends an indicator.
     alpha_path_ : dict of ndarray
         Each `alpha` tried and its held-out root mean squared `error`; empty arrays if
         `alpha` was given.
-    n_components_, n_features_in_, feature_names_in_, reconstruction_err_
-        As in :class:`FilterNMF`.
+    n_components_, n_features_in_, feature_names_in_
+        As in scikit-learn.
+    reconstruction_err_ : float
+        The norm of the factorization's residual on the observed entries.
     n_iter_, converged_, rho_, history_
         As in :class:`FilterNMF`, for the final fit.
 
@@ -98,9 +138,11 @@ class NMFCompletion(OneToOneFeatureMixin, BaseFactorization):
         "n_components": [COUNT, None],
         "alpha": [NONNEGATIVE, StrOptions({"auto"})],
         "scale_features": ["boolean", StrOptions({"auto"})],
+        "missing_values": [MissingValues(numeric_only=True), None],
+        "add_indicator": ["boolean"],
+        "keep_empty_features": ["boolean"],
         "init": [StrOptions(STARTS), None],
     }
-    _is_completion = _reads_chunks = True
 
     def __init__(
         self,
@@ -108,6 +150,9 @@ class NMFCompletion(OneToOneFeatureMixin, BaseFactorization):
         *,
         alpha: float | str = "auto",
         scale_features: bool | str = "auto",
+        missing_values: Any = np.nan,
+        add_indicator: bool = False,
+        keep_empty_features: bool = True,
         rho: float | None = 1.0,
         solver: str = "filter",
         scheme: str = "cyclic_minimization",
@@ -124,6 +169,9 @@ class NMFCompletion(OneToOneFeatureMixin, BaseFactorization):
         self.n_components = n_components
         self.alpha = alpha
         self.scale_features = scale_features
+        self.missing_values = missing_values
+        self.add_indicator = add_indicator
+        self.keep_empty_features = keep_empty_features
         self.rho = rho
         self.solver = solver
         self.scheme = scheme
@@ -161,16 +209,75 @@ class NMFCompletion(OneToOneFeatureMixin, BaseFactorization):
         """
         source = None
         if is_dask(X):
+            X = with_nan(X, self.missing_values)
             source = self._on_dask().read(self, X, entry_weight, reset=True)
             count = self.n_components or _DEFAULT_RANK
             X, entry_weight = self._on_dask().sample(source, count, self._seeds()[0])
-        X, data = super()._read(X, entry_weight, reset=True)
-        assert isinstance(data, ObservedData)
-        self._scale = self._feature_scale(data, source)
-        data = data if self._scale is None else divided(data, self._scale)
+        X, rows = self._rows(X, entry_weight, reset=True)
+        require_observed(rows.entries.nnz)
+        n_rows, columns = X.shape[0], Columns.of(rows.entries)
+        if source is not None:  # a sample may miss a rare feature
+            n_rows, columns = (
+                source.shape[0],
+                Columns.joined(source.summaries(Columns.of)),
+            )
+        is_table = columns.is_table(n_rows)
+        self._scale = columns.scale(self.scale_features, is_table)
+        self._offset = columns.offset(self._scale, is_table)
+        self._kept = (
+            None if self.keep_empty_features else np.flatnonzero(columns.counts)
+        )
+        self.indicator_features_ = np.flatnonzero(
+            (columns.counts < n_rows) & self.add_indicator
+        )
+
         rank = self.n_components or min(_DEFAULT_RANK, *X.shape)
+        W = self._factorize(rows, source, rank, X.dtype)
+        start = Start(*self._with_offsets(W, self._basis()), rank, self.alpha != "auto")
+        rng = np.random.default_rng(self._seeds()[0])
+        options = self._scale, is_table, sparse.issparse(X)
+        filler = learn_filler(rows, start, columns, *options, rng)
+        self._filler = vars(filler)
+        self.embedding_ = self._training = None
+        if source is None:
+            self.embedding_ = np.ascontiguousarray(start.W[:, -rank:], X.dtype)
+            self._training = filler.factors(rows), filler.corrections(rows)
+        return self
+
+    def fit_transform(
+        self,
+        X: MatrixLike,
+        y: ArrayLike | None = None,
+        entry_weight: MatrixLike | None = None,
+    ) -> Any:
+        """Fit, and return X with its gaps filled. The arguments are those of `fit`."""
+        if sparse.issparse(X):
+            require_room(np.shape(X))
+        X = with_nan(X, self.missing_values)  # once, so that it warns once
+        self.fit(X, y, entry_weight)
+        if is_dask(X):
+            return self.transform(X, entry_weight)
+        return self._filled(X, entry_weight, is_training=True)
+
+    @property
+    def offset_(self) -> np.ndarray | None:
+        """What was subtracted from each feature for the fit; None if nothing was."""
+        check_is_fitted(self)
+        return self._offset
+
+    @property
+    def scale_(self) -> np.ndarray | None:
+        """What each feature was then divided by; None if none was."""
+        check_is_fitted(self)
+        return self._scale
+
+    def _factorize(self, rows: Rows, source: Any, rank: int, dtype: Any) -> np.ndarray:
+        """Run the engine, set its attributes, and return W for the rows."""
+        self._rank, data = rank, self._engine_data(rows)
+        if self._offset is not None:  # they take the last component
+            rank = max(rank - 1, 1)
         settings = self._settings(data, rank)
-        start: Any = self._warm_start(data, rank) or self.init
+        start: Any = self._warm_rows(data, rank) or self.init
         if isinstance(self.alpha, str):
             with unreported():
                 choice = choose_alpha(data, rank, start, settings, self._seeds()[0])
@@ -182,119 +289,41 @@ class NMFCompletion(OneToOneFeatureMixin, BaseFactorization):
             penalties, residual = self._penalties(data), None
             run = self._best_run(data, rank, start, penalties)
         else:  # what has been read is a sample
-            sample, data = data, source.data(True, self._scale)
+            sample, data = data, source.data(True, self._scale, self._offset)
             if isinstance(self.alpha, str):
                 self.alpha_ *= noise_level(data) / noise_level(sample)
             start = (None, start[1]) if isinstance(start, tuple) else start
             problem = rank, start, (penalties := self._penalties(data))
             run, residual = self._best_run_in_chunks(source, data, sample, *problem)
         on_rows = replace(penalties[0], centre=run.W.mean(axis=1))
-        W = self._finish(data, run, on_rows, X.dtype, residual=residual)
-        self.embedding_ = W if source is None else None
-        return self
+        W = self._finish(data, run, on_rows, dtype, residual=residual)
+        return W if source is None else fold_in(sample, run.H, on_rows).W
 
-    def fit_transform(
-        self,
-        X: MatrixLike,
-        y: ArrayLike | None = None,
-        entry_weight: MatrixLike | None = None,
-    ) -> Any:
-        """Fit, and return X with its gaps filled. The arguments are those of `fit`."""
-        if sparse.issparse(X):
-            _require_room(np.shape(X))
-        return self.fit(X, y, entry_weight).transform(X, entry_weight)
-
-    def transform(
-        self, X: MatrixLike, entry_weight: MatrixLike | None = None
-    ) -> np.ndarray:
-        """Return a dense X with its gaps filled and its observed values untouched."""
-        if is_dask(X):
-            return self._on_dask().apply(self, "_filled", X, entry_weight)
-        return self._filled(X, entry_weight)
+    def _warm_rows(self, data: Data, rank: int) -> tuple[np.ndarray, ...] | None:
+        """Return the last fit's components in the present units, and the rows in them."""
+        if not (self.warm_start and hasattr(self, "components_")):
+            return None
+        if self.components_.shape != (self._rank, data.shape[1]):
+            raise ValueError(
+                f"warm_start needs components of shape {(self._rank, data.shape[1])}, "
+                f"but the last fit's are {self.components_.shape}. Set warm_start=False."
+            )
+        H = np.maximum(rescaled(self.components_[:rank], self._scale), 0, dtype=float)
+        return fold_in(data, H, Penalty(*self._penalty_on_rows[:3])).W.T, H
 
     def _penalties(self, data: Data) -> tuple[Penalty, Penalty]:
         return shrinkage(data, self.alpha_)
 
-    def _filled(self, X: Any, entry_weight: Any) -> np.ndarray:
-        X, data = self._read(X, entry_weight, reset=False)
-        assert isinstance(data, ObservedData)
-        filled, observed = self._reconstruct(data, X.dtype), data.pattern()
-        filled[observed.tocoo(copy=False).row, observed.indices] = sampled(X, observed)
-        return filled
-
-    def predict(
-        self, X: MatrixLike, entry_weight: MatrixLike | None = None
-    ) -> np.ndarray:
-        """Return the low-rank reconstruction of every entry of X, which may be new."""
-        if is_dask(X):
-            return self._on_dask().apply(self, "predict", X, entry_weight)
-        X, data = self._read(X, entry_weight, reset=False)
-        return self._reconstruct(data, X.dtype)
-
-    def predict_entries(self, rows: ArrayLike, cols: ArrayLike) -> np.ndarray:
-        """Return entries of the training matrix's reconstruction, without forming it.
-
-        Parameters
-        ----------
-        rows, cols : array-like of int
-            Positions, which broadcast together as in NumPy's indexing.
-
-        Returns
-        -------
-        ndarray of their common shape
-        """
-        check_is_fitted(self)
-        if self.embedding_ is None:
-            raise ValueError("A fit to Dask input keeps no rows. Use predict(X).")
-        W, H = self.embedding_, self.components_.T
-        rows, cols = np.broadcast_arrays(
-            _positions(rows, "rows", len(W)), _positions(cols, "cols", len(H))
-        )
-        require_memory(W.itemsize * rows.size, "The result", "Ask for fewer entries.")
-        values = np.empty(rows.size, W.dtype)
-        for start in range(0, rows.size, _CHUNK):
-            part = slice(start, start + _CHUNK)
-            values[part] = np.einsum("ik,ik->i", W[rows.flat[part]], H[cols.flat[part]])
-        return values.reshape(rows.shape)
-
-    def _read(self, X: Any, entry_weight: Any, *, reset: bool) -> tuple[Any, Data]:
-        X, data = super()._read(X, entry_weight, reset=reset)
-        assert isinstance(data, ObservedData)
-        return X, data if self._scale is None else divided(data, self._scale)
-
-    def _feature_scale(self, data: ObservedData, source: Any) -> np.ndarray | None:
-        if not self.scale_features:
-            return None
-        if source is None:
-            totals = feature_totals(data.pattern()) * [[1], [data.unit]]
-        else:  # a sample may miss a rare feature
-            totals = source.feature_totals()
-        return feature_scale(totals, always=self.scale_features != "auto")
-
-    @property
-    def scale_(self) -> np.ndarray | None:
-        """What each feature was divided by for the fit; None if none was."""
-        check_is_fitted(self)
-        return self._scale
-
-    def _reconstruct(self, data: Data, dtype: Any) -> np.ndarray:
-        _require_room(data.shape)
-        W = fold_in(data, self._basis(), self._row_penalty()).W
-        return W.astype(dtype) @ self.components_.astype(dtype)
-
-
-def _require_room(shape: tuple[int, ...]) -> None:
-    require_memory(
-        8 * shape[0] * shape[1],
-        f"The filled {shape[0]} x {shape[1]} matrix",
-        "Call fit, then predict_entries, or transform the rows in batches.",
-    )
-
-
-def _positions(positions: Any, name: str, size: int) -> np.ndarray:
-    array = np.asarray(positions)
-    if array.size and array.dtype.kind not in "iu":
-        raise ValueError(f"{name} must hold integer positions, got {array.dtype}.")
-    if array.size and not -size <= int(array.min()) <= int(array.max()) < size:
-        raise ValueError(f"{name} must be positions among the {size} that were fitted.")
-    return array.astype(np.intp, copy=False)
+    def _model(
+        self, H: np.ndarray, penalty: Penalty, dtype: Any = float
+    ) -> dict[str, Any]:
+        mean = np.zeros(len(H)) if penalty.centre is None else penalty.centre
+        components = self._with_offsets(mean[None], H)[1]
+        if len(components) > self._rank:  # a single one can hold only the mean row
+            components = (np.r_[mean, 1] @ components)[None]
+        return super()._model(H, penalty, dtype) | {
+            "components_": components.astype(dtype, copy=False),
+            "n_components_": self._rank,
+            "_factor": H,
+            "_filler": None,
+        }

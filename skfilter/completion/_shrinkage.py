@@ -28,8 +28,9 @@ _IDLE = 0.02
 _HELD_OUT_SHARE = 0.1
 # This many measure the error to about half a percent.
 _ENOUGH_HELD_OUT = 100_000
-# Observed entries times rank squared, above which the search takes coarser steps.
-_LARGE_JOB = 1e9
+# Each strength is at least this much weaker than the last, and gets this many steps. A
+# finer search leaves the fills as they are, since the prior refines the components.
+_LEAST_STRIDE, _STEPS = 3, 5
 
 
 class Choice(NamedTuple):
@@ -56,7 +57,6 @@ def choose_alpha(
     if isinstance(start, tuple):  # the search works in the unit of `data.values`
         start = start[0] / root, start[1] / root
     training, held_out = _split(data, np.random.default_rng(seed))
-    least_stride, steps = (3, 5) if data.n_observed * rank**2 > _LARGE_JOB else (2, 12)
     if settings.solver == "filter":  # a stage is too short to correct a poor rho
         settings = replace(settings, rho=1.0)
     alphas: list[float] = []
@@ -64,7 +64,7 @@ def choose_alpha(
     best, best_start, best_losses = 0, start, None
     while training.n_observed:
         label = f"{settings.label}, trying alpha={alpha:.2g}"
-        stage = replace(settings, label=label, max_iter=min(settings.max_iter, steps))
+        stage = replace(settings, label=label, max_iter=min(settings.max_iter, _STEPS))
         run = factorize(training, rank, start, shrinkage(training, alpha), stage, seed)
         start, losses = (run.W, run.H), _losses(held_out, run)
         alphas.append(alpha)
@@ -73,7 +73,7 @@ def choose_alpha(
             best, best_start, best_losses = len(alphas) - 1, start, losses
         if _has_turned(errors, best) or _is_idle(alphas, errors):
             break
-        alpha = max(alpha / max(least_stride, _stride(errors)), _WEAKEST)
+        alpha = max(alpha / max(_LEAST_STRIDE, _stride(errors)), _WEAKEST)
     if isinstance(best_start, tuple):
         best_start = best_start[0] * root, best_start[1] * root
     path = {"alpha": np.array(alphas), "error": np.array(errors) * data.unit}

@@ -180,6 +180,19 @@ def test_every_joblib_backend_gives_the_same_results(backend, client):
     assert [pool["num_threads"] for pool in threadpool_info()][: len(limits)] == limits
 
 
+def test_chunks_get_offsets_a_sentinel_and_indicators(monkeypatch):
+    monkeypatch.setattr(fitting, "_SAMPLE_ENTRIES", 2000)
+    offset, hidden = np.r_[2000, -50, np.zeros(18)], np.isnan(GAPPY)
+    data = np.where(hidden, -999, X + offset)
+    model = NMFCompletion(missing_values=-999, add_indicator=True, random_state=0)
+    best = np.linalg.norm(clone(model).fit_transform(data)[:, :20] - offset - X)
+    for lazy in chunked(data), dd.from_pandas(pd.DataFrame(data).add_prefix("x"), 3):
+        filled, flags = np.hsplit(model.fit_transform(lazy).compute(), 2)
+        assert np.linalg.norm(filled - offset - X) < 1.1 * best
+        assert_array_equal(flags, hidden)
+        assert_allclose(model.offset_, np.nanmin(GAPPY + offset, axis=0))
+
+
 def test_the_sample_of_sparse_chunks_counts_stored_entries():
     wide = sparse.lil_matrix((2000, 5000))
     wide[:5, :20] = X[:5]
@@ -209,6 +222,7 @@ def test_the_error_is_what_transform_leaves(kind, data):
     if kind is FilterNMF:
         rebuilt = model.inverse_transform(model.transform(data))
     else:
+        model._filler = None  # which leaves the factorization
         rebuilt = model.predict(data)
     error = np.sqrt(np.nansum((rebuilt - data) ** 2))
     assert model.reconstruction_err_ == pytest.approx(error)

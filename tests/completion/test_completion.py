@@ -72,6 +72,7 @@ def test_ratings_are_not_overfitted():
 def test_an_empty_row_or_column_gets_the_mean(alpha):
     data = X.copy()
     data[0] = data[:, 0] = np.nan
+    data = sparse.coo_array((data[seen := ~np.isnan(data)], seen.nonzero()), X.shape)
     filled = fit(data, alpha=alpha).transform(data)
     assert_allclose(filled[0], filled[1:].mean(axis=0), rtol=0.05)
     assert_allclose(filled[:, 0], filled[:, 1:].mean(axis=1), rtol=0.1)
@@ -87,7 +88,7 @@ def test_features_in_different_units():
         return norm((filled - wine) / wine.std(axis=0))
 
     unscaled = NMFCompletion(scale_features=False, random_state=0)
-    assert error(NMFCompletion(random_state=0)) < error(KNNImputer()) < error(unscaled)
+    assert error(NMFCompletion(random_state=0)) < error(unscaled) < error(KNNImputer())
     assert fit().scale_ is None
     assert fit(scale_features=True).scale_.shape == (40,)
 
@@ -114,9 +115,9 @@ def test_uniform_weights_change_nothing():
     assert_allclose(model.transform(X), filled, rtol=1e-6)
 
 
-@pytest.mark.parametrize("data", [[[2.0]], [[2, np.nan]], [[2, 2], [2, np.nan]]])
+@pytest.mark.parametrize("data", [[[2.0]], [[2, 3], [2, 3]], [[2, 2], [2, np.nan]]])
 def test_tiny_matrices(data):
-    assert_allclose(fit(data, None).transform(data), 2, rtol=0.05)
+    assert_allclose(fit(data, None).transform(data), [data[0]] * len(data))
 
 
 def test_it_stands_in_for_an_imputer():

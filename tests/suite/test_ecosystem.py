@@ -113,7 +113,9 @@ def test_a_factorization_is_scored_at_every_iteration(kind, callback):
     monitor = callback.ScoringMonitor(scoring={"score": lambda m, X, y: m.score(X)})
     model = kind(3, random_state=0).set_callbacks(monitor).fit(X, X[:, 0])
     final, *scores = monitor.get_logs().data_as_pandas["score"]
-    assert len(scores) == model.n_iter_ and scores[-1] == pytest.approx(final, rel=0.01)
+    assert len(scores) == model.n_iter_
+    # A completion learns its prior after the last iteration.
+    assert scores[-1] == pytest.approx(final, rel=0.01 if kind is FilterNMF else 0.1)
 
 
 def test_entry_weight_is_routed_through_a_pipeline_and_a_search(case):

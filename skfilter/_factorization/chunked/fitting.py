@@ -103,11 +103,12 @@ def apply(estimator: Any, method: str, X: Any, entry_weight: Any) -> Any:
     It is an array, unless X is a DataFrame and `set_output` asks for one too.
     """
     source = read(estimator, X, entry_weight, reset=False)
-    width = len(estimator.components_) if method == "_weights" else source.shape[1]
+    is_whole = method == "predict"
+    width = source.shape[1] if is_whole else len(estimator.get_feature_names_out())
     empty = np.empty((0, width), source.dtype)
     found = source.each(partial(_call, _light_copy(estimator), method, empty))
     is_named = output_config("transform", estimator)["dense"] != "default"
-    if source.frame is not None and method != "predict" and is_named:
+    if source.frame is not None and not is_whole and is_named:
         return _as_frame(X, found, empty, estimator.get_feature_names_out())
     return da.concatenate(
         [
@@ -142,7 +143,7 @@ def _as_frame(X: Any, blocks: list[Any], empty: np.ndarray, columns: Any) -> Any
 def _light_copy(estimator: Any) -> Any:
     """Return the model as it is now, without what only its fit needed."""
     light = copy.copy(estimator)
-    for name in ("history_", "embedding_", "feature_names_in_"):
+    for name in ("history_", "embedding_", "_training", "feature_names_in_"):
         vars(light).pop(name, None)
     for name in [name for name in vars(light) if "callback" in name]:
         delattr(light, name)

@@ -15,10 +15,10 @@ from ..._base import FLOATS, check_entry_weight, is_dask, is_dask_frame, to_floa
 from ..._numerics import frobenius_norm, listed, require_observed
 from ..data import Data
 from ..observed import ObservedData
-from ..scales import divided_by, feature_totals
+from ..scales import rescaled
 from ..storage import DenseData, SparseData
 from .data import ChunkedCompleteData, ChunkedData
-from .remote import Chunks, recipes, total
+from .remote import Chunks, recipes
 
 
 def as_array(X: Any, name: str) -> Any:
@@ -91,9 +91,9 @@ class Source:
             return math.prod(self.shape)
         return int(sum(dask.compute(*self.each(_stored))))
 
-    def feature_totals(self) -> np.ndarray:
-        """Take one pass for what the features' scales come from."""
-        return total(self.each(_feature_totals))
+    def summaries(self, summarise: Callable[[Any], Any]) -> list[Any]:
+        """Take one pass, and return the summary of each chunk's observed entries."""
+        return list(dask.compute(*self.each(partial(_summary, summarise))))
 
     def sample(self, count: int, seed: int) -> tuple[Any, Any]:
         """Return about `count` random rows, and their weights."""
@@ -109,7 +109,7 @@ class Source:
         X, weights = zip(*dask.compute(*taken), strict=True)
         return self.named(_stacked(X)), _stacked(weights)
 
-    def data(self, for_completion: bool, scale: np.ndarray | None) -> Any:
+    def data(self, for_completion: bool, scale: Any = None, offset: Any = None) -> Any:
         """Take one pass for the norm, and return the data that the engine runs on."""
         if not for_completion and self.weights[0] is None:
             norms = np.array(dask.compute(*self.each(_norm)))
@@ -120,7 +120,9 @@ class Source:
                 )
                 return ChunkedCompleteData(ChunkedData(chunks, self.shape, norm))
         # Listing the observed entries costs several passes, so the lists are kept.
-        lists = dask.persist(*self.each(partial(_listed, for_completion, scale)))
+        lists = dask.persist(
+            *self.each(partial(_listed, for_completion, (scale, offset)))
+        )
         sums = dask.compute(*map(dask.delayed(_sums), lists))
         counts, totals, norms = np.transpose(sums)
         require_observed(counts.sum())
@@ -167,8 +169,8 @@ def _stored(X: Any, weights: Any) -> int:
     return int(to_floats(X).size)
 
 
-def _feature_totals(X: Any, weights: Any) -> np.ndarray:
-    return feature_totals(_listed(True, None, X, weights)[0])
+def _summary(summarise: Callable[[Any], Any], X: Any, weights: Any) -> Any:
+    return summarise(_listed(True, (None, None), X, weights)[0])
 
 
 def _norm(X: Any, weights: None) -> float:
@@ -176,10 +178,10 @@ def _norm(X: Any, weights: None) -> float:
     return frobenius_norm(X.data if sparse.issparse(X) else X)
 
 
-def _listed(for_completion: bool, scale: Any, X: Any, weights: Any) -> tuple[Any, Any]:
+def _listed(for_completion: bool, units: Any, X: Any, weights: Any) -> tuple[Any, Any]:
     X = to_floats(X)
     entries, weights = listed(X, check_entry_weight(weights, X.shape), for_completion)
-    return divided_by(entries, scale), weights
+    return rescaled(entries, *units), weights
 
 
 def _sums(entries: tuple[Any, Any]) -> tuple[float, float, float]:
