@@ -9,7 +9,7 @@ from .._numerics import with_values
 
 
 def rescaled(X: Any, scale: np.ndarray | None, offset: np.ndarray | None = None) -> Any:
-    """Return an array, or a CSR array, less each feature's offset and over its scale."""
+    """Return an array or a CSR array, less each feature's offset, over its scale."""
     is_sparse = sparse.issparse(X)
     values, columns = (X.data, X.indices) if is_sparse else (X, slice(None))
     if offset is not None:

@@ -1,4 +1,4 @@
-"""What each column holds, and the offset and scale that put it on the others' footing."""
+"""What each column holds, and the offset and scale that suit it."""
 
 from typing import NamedTuple, Self
 
@@ -12,14 +12,14 @@ _TABLE = 0.25
 # the spreads are noisy, and ratings share one.
 _WIDE_IN_TABLE, _WIDE = 10.0, 30.0
 _ENOUGH_ENTRIES = 5  # fewer say too little of a column to rescale the others for it
-# A column needs an offset if it reaches further below zero than noise would, in spreads.
+# A column needs an offset if it reaches this many spreads below zero; noise does not.
 _NEGATIVE = 1.5
 # So it does if it starts this many spreads above zero, and thrice as far as most do.
 _REMOTE = 10.0
 
 
 class Columns(NamedTuple):
-    """Each column's observed entries, summarised. `size` is the mean nonzero magnitude."""
+    """A summary of each column's entries. `size` is the mean nonzero magnitude."""
 
     counts: np.ndarray
     mean: np.ndarray

@@ -46,8 +46,8 @@ class NMFCompletion(Imputer):
     The engine fits a nonnegative factorization to the observed entries. From it, a
     Gaussian prior on the rows' factors and a noise level for each column are learned,
     and a fill is the posterior mean. In a table, the nearest rows then correct it where
-    that helps; the model then holds up to 3000 of the training rows. A fill stays within
-    its column's observed range, unless that column is predicted almost exactly.
+    that helps; the model then holds up to 3000 of the training rows. A fill stays
+    within its column's observed range, unless that column is predicted almost exactly.
 
     Parameters
     ----------
@@ -300,13 +300,14 @@ class NMFCompletion(Imputer):
         return W if source is None else fold_in(sample, run.H, on_rows).W
 
     def _warm_rows(self, data: Data, rank: int) -> tuple[np.ndarray, ...] | None:
-        """Return the last fit's components in the present units, and the rows in them."""
+        """Return the rows' weights and the last components, in the present units."""
         if not (self.warm_start and hasattr(self, "components_")):
             return None
         if self.components_.shape != (self._rank, data.shape[1]):
             raise ValueError(
                 f"warm_start needs components of shape {(self._rank, data.shape[1])}, "
-                f"but the last fit's are {self.components_.shape}. Set warm_start=False."
+                f"but the last fit's are {self.components_.shape}. Set "
+                "warm_start=False."
             )
         H = np.maximum(rescaled(self.components_[:rank], self._scale), 0, dtype=float)
         return fold_in(data, H, Penalty(*self._penalty_on_rows[:3])).W.T, H

@@ -37,7 +37,7 @@ class Rows(NamedTuple):
 class Filler:
     """The prior and the neighbours, which work on ``(x - centre) / unit``.
 
-    Columns that are not `is_used` were empty or constant, and say nothing of the others.
+    Columns that are not `is_used` were empty or constant, and say nothing of others.
     `stretch` calibrates each column's standard deviations.
     """
 
@@ -135,7 +135,7 @@ class Filler:
     def left_out(
         self, seen: Observed, found: Posterior, moments: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Predict each entry from the rest of its row; add the residual and variance."""
+        """Predict each entry from the rest of its row, with residual and variance."""
         prior = Prior(*self.prior)
         weights, weighted = (x.toarray() if sparse.issparse(x) else x for x in seen)
         own, rest = prior.variances(found, moments)

@@ -44,7 +44,7 @@ def learn_filler(
     averages_empty: bool,
     rng: np.random.Generator,
 ) -> Filler:
-    """Learn the prior and the neighbours, from a sample of the rows if there are many."""
+    """Learn the prior and the neighbours, from a sample if there are many rows."""
     width, size = rows.entries.shape[1], start.rank + 1
     filler = _framed(columns, scale, is_table, averages_empty)
     order = rng.permutation(np.flatnonzero(np.diff(rows.entries.indptr)))

@@ -90,7 +90,7 @@ class Neighbours(NamedTuple):
 def learn_neighbours(
     predicted: np.ndarray, residuals: np.ndarray, is_judged: np.ndarray
 ) -> tuple[Neighbours, np.ndarray]:
-    """Store the rows, and weigh the features on the judged entries; return their fit."""
+    """Store the rows, and fit the judged residuals; return also that fit."""
     filled = predicted + np.nan_to_num(residuals)
     some = np.square(filled[:100]).sum(axis=1)[:, None] - 2 * filled[:100] @ filled.T
     usual = np.median(np.partition(some + np.square(filled).sum(axis=1), 1)[:, 1])

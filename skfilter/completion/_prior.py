@@ -122,7 +122,7 @@ def learn_prior(
 
 
 def standardised(prior: Prior, moments: np.ndarray) -> Prior:
-    """Fold the mean and covariance of ``[w, 1]``, given its moments, into the loadings."""
+    """Fold w's mean and covariance into the loadings, from ``[w, 1]``'s moments."""
     mean, change = moments[-1, :-1], np.eye(len(moments))
     values, axes = np.linalg.eigh(moments[:-1, :-1] - np.outer(mean, mean))
     change[:-1, :-1], change[:-1, -1] = axes * np.sqrt(np.maximum(values, 0)), mean

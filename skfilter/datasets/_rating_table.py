@@ -75,9 +75,9 @@ class RatingTable:
         if repeats == "error" and counts.max(initial=0) > 1:
             i, j = divmod(cells[counts.argmax()], shape[1])
             raise ValueError(
-                f"{np.count_nonzero(counts > 1)} pairs are rated more than once, such as "
-                f"user {self.users[i]!r} with item {self.items[j]!r}. Pass repeats='mean' "
-                "or repeats='last'."
+                f"{np.count_nonzero(counts > 1)} pairs are rated more than once, such "
+                f"as user {self.users[i]!r} with item {self.items[j]!r}. Pass "
+                "repeats='mean' or repeats='last'."
             )
         kept = np.bincount(which, values[is_rated]) / counts
         if repeats == "last":
@@ -117,12 +117,12 @@ class RatingTable:
     def recommendations(
         self, columns: ArrayLike, values: ArrayLike
     ) -> dict[str, np.ndarray]:
-        """Return what `recommend` gave for the whole matrix, in the form of `to_long`."""
+        """Return what `recommend` gave for the whole matrix, as `to_long` would."""
         best, ratings = np.asarray(columns), np.asarray(values)
         if best.ndim != 2 or len(best) != len(self.users):
             raise ValueError(
-                f"columns needs a row for each of the {len(self.users)} users, got shape "
-                f"{best.shape}. For some users only, index the attribute items with it."
+                f"columns needs a row for each of the {len(self.users)} users, got "
+                f"shape {best.shape}. For some users only, index `items` with it."
             )
         return self._long(
             (is_found := best >= 0).nonzero()[0], best[is_found], ratings[is_found]

@@ -75,7 +75,7 @@ def test_an_empty_row_or_column_gets_the_mean(alpha):
     data = sparse.coo_array((data[seen := ~np.isnan(data)], seen.nonzero()), X.shape)
     filled = fit(data, alpha=alpha).transform(data)
     assert_allclose(filled[0], filled[1:].mean(axis=0), rtol=0.05)
-    assert_allclose(filled[:, 0], filled[:, 1:].mean(axis=1), rtol=0.1)
+    assert_allclose(filled[:, 0], filled[:, 1:].mean(axis=1), atol=0.1)
 
 
 def test_features_in_different_units():
