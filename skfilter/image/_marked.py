@@ -1,23 +1,26 @@
-"""Segments from a box or seeds, by alternating colour models and labels."""
+"""Segments from a box or seeds: a vote, the seeds' corrections, and the pixels' moves."""
 
 import math
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import dijkstra
 
-from ..graph import Labelling, Partition, Partitioner, indicator
+from ..graph import Labelling, Partitioner, indicator
 from ._palette import ColourModel, make_palette, nearest_colours, surprisals
 from ._picture import UNKNOWN, Box
-from ._pixel_graph import PixelGraph, Segmentation
+from ._pixel_graph import Segmentation, move_pixels
+from ._scene import Scene
+from ._vote import vote
 
-_ROUNDS = 5  # as is usual for GrabCut; each costs a relaxation
-_SETTLED = 0.005  # so small a share of moved pixels leaves the histograms as they were
-_RETRIES = 4  # each repeats every start, and below an eighth a boundary is nearly free
-# Shares of the box that the object must span, and may leave empty along one side.
-# Stricter ones would refuse the right object in a loosely drawn box.
-_LEAST_SPAN, _WIDEST_GAP = 0.5, 0.3
 _MARGIN = 0.3  # of the box's side: more sees more background, but less like that inside
+_TIDYING = 0.25  # of the smoothness: the voters have paid it, and more cuts off limbs
+# A seed's say in its own region, where a unanimous vote has 1. It overrules one for a
+# path of log(3): a standard deviation in colour. More leaks across faint edges.
+_PULL = 3.0
+_FADE = 1.5  # the path length of crossing the scene, which ends a pull in flat colour
+_STALE = 0.05  # seeds in more of the regions than this have colours to teach the vote
 
 
 def surroundings(marks: np.ndarray) -> Box:
@@ -45,130 +48,150 @@ def segment_marked(
     n_regions: int | None,
     smoothness: float,
     solver: Partitioner,
+    *,
+    memo: dict[str, Any] | None = None,
+    is_seen: np.ndarray | None = None,
 ) -> tuple[Segmentation, ColourModel]:
-    """Label the pixels in the marks' surroundings; the rest are background."""
-    window = surroundings(marks)
-    graph = PixelGraph(colours[window], n_regions, marks[window], _side(marks))
-    palette = make_palette(colours, marks.ravel() == UNKNOWN, solver.rng)
-    shades = nearest_colours(colours, palette).reshape(marks.shape)
-    near = shades[window].ravel()
-    regions = _MarkedRegions(graph, indicator(near, len(palette)), n_segments)
+    """Label the pixels in the marks' surroundings; the rest are background.
+
+    `memo` is filled with what a later call can reuse, if that differs only in `marks`.
+    Its keys are rebound, and its arrays never changed. Pixels at which `is_seen` is
+    False are labelled, but their colours count in no histogram.
+    """
+    k, memo = n_segments, {} if memo is None else memo
+    is_seen = np.ones(marks.shape, bool) if is_seen is None else is_seen
+    scene = _recalled(memo, marks, box, k)
+    if scene is None:
+        memo.update(
+            _survey(colours, is_seen, marks, box, k, n_regions, smoothness, solver)
+        )
+        scene = Scene(**memo["scene"])
+    window, used = surroundings(memo["voted_marks"]), memo["smoothness"]
+    near = marks[window]
 
     def whole(labels: np.ndarray) -> np.ndarray:
         every = np.zeros(marks.shape, np.intp)
-        every[window] = labels.reshape(every[window].shape)
-        return every
+        every[window] = np.where(near == UNKNOWN, labels, near)
+        return every.ravel()
 
-    def spread(free_labels: np.ndarray) -> np.ndarray:
-        return whole(regions.filled(free_labels)[graph.regions])
+    support = memo["votes"] + _pulls(scene, _within(box, window), k)
+    boundary = scene.boundary(_TIDYING * used, k)
+    unary = boundary.unary - (support * scene.sizes[:, None])[scene.free]
+    partition = solver.solve(Labelling(boundary.cost, unary))
+    coarse = scene.filled(partition.labels)
 
-    starts = first_guesses(colours[window], graph, n_segments, box is not None)
-    # A short boundary is cheap, so a faint object tends to vanish. If it does from
-    # every start, the smoothness is halved.
-    for retry in range(_RETRIES):
-        used = smoothness / 2**retry
-        ends = [regions.alternate(start, used, solver) for start in starts]
-        standing = [end for end in ends if _stands(spread(end[1].labels), box)]
-        if standing or not used:
-            break
-    partition = min(standing or ends, key=lambda end: end[0])[1]
-    labels = regions.filled(partition.labels)
-    movable = np.flatnonzero(marks[window] == UNKNOWN)
-    unary = regions.surprisals(labels)[near]
-    pixels = whole(graph.refine(labels, unary, used, movable=movable))
-    rounded = spread(partition.rounded)
+    # Only pixels in and beside a changed region start over, so a click acts locally.
+    is_changed = coarse != memo["coarse"]
+    is_changed[scene.regions[near != memo["marks"][window]]] = True
+    is_open = (is_changed | (scene.links @ is_changed > 0))[scene.regions]
+    labels = np.where(is_open, coarse[scene.regions], memo["labels"])
+    labels = np.where(near == UNKNOWN, labels, near)
+    is_movable = is_open & (near == UNKNOWN)
+    costs = scene.surprisals(coarse, k)[memo["shades"][window][is_movable]]
+    costs = (
+        costs * is_seen[window][is_movable, None] - support[scene.regions[is_movable]]
+    )
+    labels = move_pixels(colours[window], labels, is_movable, costs, used, scene.side)
+    memo.update(marks=_packed(marks, k), coarse=coarse, labels=_packed(labels, k))
+
+    pixels, rounded = (
+        whole(labels),
+        whole(scene.filled(partition.rounded)[scene.regions]),
+    )
     # Another image comes with no box, so its model knows the far background too.
-    cells = (shades * n_segments + pixels).ravel()
-    counts = np.bincount(cells, None, len(palette) * n_segments).reshape(-1, n_segments)
-    model = ColourModel(palette, surprisals(counts, counts.sum(axis=1)))
-    return Segmentation(partition, used, rounded.ravel(), pixels.ravel()), model
+    shape = len(memo["palette"]), k
+    counts = _tally(memo["shades"][is_seen], pixels[is_seen.ravel()], shape)
+    model = ColourModel(memo["palette"], surprisals(counts, counts.sum(axis=1)))
+    return Segmentation(partition, used, rounded, pixels), model
 
 
-class _MarkedRegions:
-    """The regions' histograms, and the problem of labelling those not marked."""
-
-    def __init__(self, graph: PixelGraph, shades: sparse.csr_array, k: int) -> None:
-        self.marks, self.k = graph.marks, k
-        self.free = np.flatnonzero(self.marks == UNKNOWN)
-        self.histograms = sparse.csr_array(graph.members.T @ shades)
-        self.sizes = graph.sizes[self.free]
-        links = graph.between[self.free]
-        self.between = links[:, self.free]
-        self.to_marked = links @ (self.marks[:, None] == np.arange(k)).astype(float)
-
-    def filled(self, labels: np.ndarray) -> np.ndarray:
-        """Return all regions' labels, given the free ones'."""
-        every = self.marks.copy()
-        every[self.free] = labels
-        return every
-
-    def surprisals(self, labels: np.ndarray) -> np.ndarray:
-        """Return the price of each colour under each label."""
-        members = labels[:, None] == np.arange(self.k)  # UNKNOWN is in none
-        return surprisals(self.histograms.T @ members, self.histograms.sum(axis=0))
-
-    def alternate(
-        self, start: np.ndarray, smoothness: float, solver: Partitioner
-    ) -> tuple[float, Partition]:
-        """Return the energy and the labels at which the two steps settle."""
-        boundary = Labelling.of(self.between, smoothness, -smoothness * self.to_marked)
-        labels, found = start[self.free], None
-        unary = self.histograms @ self.surprisals(self.filled(labels))
-        for _ in range(_ROUNDS):
-            problem = Labelling(boundary.cost, unary[self.free] + boundary.unary)
-            found = solver.solve(problem, found)
-            changed, labels = self.sizes @ (found.labels != labels), found.labels
-            unary = self.histograms @ self.surprisals(self.filled(labels))
-            if changed <= _SETTLED * self.sizes.sum():
-                break
-        assert found is not None
-        colour = np.take_along_axis(unary, self.filled(labels)[:, None], axis=1).sum()
-        return boundary.energy(labels) + float(colour), found
+def _survey(
+    colours: np.ndarray,
+    is_seen: np.ndarray,
+    marks: np.ndarray,
+    box: Box | None,
+    k: int,
+    n_regions: int | None,
+    smoothness: float,
+    solver: Partitioner,
+) -> dict[str, Any]:
+    """Return a new memo: the palette, the regions and their votes, with no labels yet."""
+    window = surroundings(marks)
+    # The sample ignores the seeds, so that one more does not change the palette.
+    palette = make_palette(colours, is_seen, box or window, solver.rng)
+    shades = nearest_colours(colours, palette).reshape(marks.shape)
+    seen = sparse.diags_array(is_seen[window].ravel().astype(float))
+    counted = seen @ indicator(shades[window].ravel(), len(palette))
+    scene = Scene.of(colours[window], counted, marks[window], n_regions, _side(marks))
+    votes, used = vote(scene, _within(box, window), k, smoothness, solver)
+    return {
+        "palette": palette,
+        "shades": shades.astype(np.min_scalar_type(len(palette) - 1)),
+        "scene": vars(scene),
+        "votes": votes,
+        "smoothness": used,
+        "voted_marks": _packed(marks, k),
+        "marks": _packed(marks, k),
+        "coarse": UNKNOWN,
+        "labels": UNKNOWN,
+    }
 
 
-def first_guesses(
-    colours: np.ndarray, graph: PixelGraph, k: int, has_box: bool
-) -> list[np.ndarray]:
-    """Return labellings of the regions from which to learn the first colours.
+def _recalled(
+    memo: dict[str, Any], marks: np.ndarray, box: Box | None, k: int
+) -> Scene | None:
+    """Return the memo's regions with the new seeds on them, if its vote still serves."""
+    voted = memo.get("voted_marks")
+    if voted is None or voted.shape != marks.shape:
+        return None
+    is_new = marks != voted
+    if (voted[is_new] != UNKNOWN).any():  # as one must have, if the window grew
+        return None
+    if box is None and not all((voted == x).any() for x in np.unique(marks[is_new])):
+        return None  # a label's first seed changes how the runs start
+    scene, window = Scene(**memo["scene"]), surroundings(voted)
+    regions = scene.regions[is_new[window]]
+    counts = _tally(regions, marks[is_new], (len(scene.sizes), k))
+    is_seeded = counts.any(axis=1)
+    if is_seeded.mean() > _STALE or is_seeded[scene.free].all():
+        return None
+    return replace(scene, marks=np.where(is_seeded, counts.argmax(axis=1), scene.marks))
 
-    They come from path lengths that add up squared steps in colour, so that gradual
-    shading is nearly free and an edge is not.
+
+def _pulls(scene: Scene, box: Box | None, k: int) -> np.ndarray:
+    """Return the seeds' support for each label, which decays along paths from them.
+
+    The nearest mark of another label cancels it, so that a seed beside a gap in an
+    outline does not flood what lies beyond. The box only cancels.
     """
-    (height, width, depth), marks = colours.shape, graph.marks
-    means = graph.members.T @ colours.reshape(-1, depth) / graph.sizes[:, None]
-    links = graph.between.tocoo()
-    # The small addition keeps a link between equal colours from reading as no link.
-    steps = np.square(means[links.row] - means[links.col]).sum(axis=1) + 1e-9
-    paths = sparse.csr_array((steps, (links.row, links.col)), links.shape)
-    paths.indices, paths.indptr = paths.indices.astype("i4"), paths.indptr.astype("i4")
-
-    def distance(sources: np.ndarray) -> np.ndarray:
-        lengths = dijkstra(paths, indices=sources, min_only=True)
-        return np.sqrt(np.minimum(lengths, steps.sum()))
-
-    sources = [np.flatnonzero(marks == label) for label in range(k)]
-    has_background = len(sources[0]) > 0
-    if not has_background:  # then the image's rim stands in for it
-        grid = graph.regions.reshape(height, width)
-        sources[0] = np.unique(np.r_[grid[0], grid[-1], grid[:, 0], grid[:, -1]])
-    guesses = []
-    if all(map(len, sources)):
-        guesses.append(np.argmin([distance(own) for own in sources], axis=0))
-        guesses += [marks] * has_background
-    if k == 2 and (has_box or not len(sources[1])):
-        far, free = distance(sources[0]), marks == UNKNOWN
-        levels = np.average(far[free], weights=graph.sizes[free]), np.median(far[free])
-        guesses += [(far > level).astype(np.intp) for level in (*levels, -1)]
-    return guesses
+    is_inside = np.zeros(len(scene.sizes), bool)
+    is_inside[scene.regions[box or ...]] = True
+    steps = scene.steps(scene.means) + _FADE * scene.steps(scene.places)
+    is_seed = (scene.marks == np.arange(k)[:, None]) & (is_inside | (scene.marks > 0))
+    pulls = np.exp([-scene.distances(steps, own) for own in is_seed])
+    rivals = pulls.copy()
+    outside = np.exp(-scene.distances(steps, (scene.marks == 0) & ~is_inside))
+    rivals[0] = np.maximum(rivals[0], outside)
+    others = [np.delete(rivals, label, axis=0).max(axis=0) for label in range(k)]
+    return _PULL * np.maximum(pulls - others, 0).T
 
 
-def _stands(labels: np.ndarray, box: Box | None) -> bool:
-    """Return whether there is an object, and it fills its box well enough."""
+def _within(box: Box | None, window: Box) -> Box | None:
+    """Return the box, counted from the window's corner."""
     if box is None:
-        return bool(labels.any())
-    for axis in (0, 1):
-        spanned = np.asarray(labels[box].any(axis=axis))
-        gap = max(spanned.argmax(), spanned[::-1].argmax()) / len(spanned)
-        if spanned.mean() < _LEAST_SPAN or gap > _WIDEST_GAP:
-            return False
-    return True
+        return None
+    rows, columns = (
+        slice(max(own.start - outer.start, 0), max(own.stop - outer.start, 0))
+        for own, outer in zip(box, window, strict=True)
+    )
+    return rows, columns
+
+
+def _tally(rows: np.ndarray, columns: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
+    """Return how often each pair of a row and a column occurs."""
+    cells = rows.astype(np.intp) * shape[1] + columns
+    return np.bincount(cells, minlength=math.prod(shape)).reshape(shape)
+
+
+def _packed(labels: np.ndarray, k: int) -> np.ndarray:
+    return labels.astype(np.min_scalar_type(-k))

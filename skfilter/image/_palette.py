@@ -6,9 +6,10 @@ import numpy as np
 from sklearn.metrics import pairwise_distances_argmin
 
 from .._base import k_means
+from ._picture import Box
 
-_COLOURS = 64  # more would tell close shades apart, but leave few pixels in each bin
-_SAMPLE = 4000  # twice this gives a colour about 125 pixels, at any size of image
+_COLOURS = 128  # fewer confuse close shades, and more take longer for no gain
+_SAMPLE = 4000  # twice this gives a colour about 60 pixels, at any size of image
 # The share of the whole image's histogram in each segment's, which caps a colour's say.
 _BLEND = 0.01
 
@@ -26,14 +27,14 @@ class ColourModel:
 
 
 def make_palette(
-    colours: np.ndarray, is_unknown: np.ndarray, rng: np.random.Generator
+    colours: np.ndarray, is_seen: np.ndarray, focus: Box, rng: np.random.Generator
 ) -> np.ndarray:
-    """Cluster a sample of the pixels, half of it from those still to be labelled."""
+    """Cluster a sample of the seen pixels, half of it from `focus`."""
     pixels = colours.reshape(-1, colours.shape[2])
-    chosen = np.r_[
-        rng.integers(len(pixels), size=_SAMPLE),
-        rng.choice(np.flatnonzero(is_unknown), _SAMPLE),
-    ]
+    in_focus = np.zeros_like(is_seen)
+    in_focus[focus] = is_seen[focus]
+    pools = (np.flatnonzero(pool) for pool in (is_seen, in_focus) if pool.any())
+    chosen = np.concatenate([rng.choice(pool, _SAMPLE) for pool in pools])
     seed = rng.integers(2**31)
     model = k_means(pixels[chosen], _COLOURS, seed, max_iter=10)  # bins need not settle
     return np.unique(model.cluster_centers_.round(9), axis=0)

@@ -70,12 +70,37 @@ class PixelGraph:
         unary: np.ndarray,
         price: float,
         pairs: SparsePlusLowRank | None = None,
-        movable: np.ndarray | None = None,
     ) -> np.ndarray:
         """Return the pixels' labels, starting from their regions' `labels`."""
         low_rank = (pairs.basis, pairs.weights) if pairs else ()
         problem = Labelling.of(self.pixels, price, unary, *low_rank)
-        return problem.descend(labels[self.regions], movable, _PIXEL_SWEEPS)
+        return problem.descend(labels[self.regions], max_sweeps=_PIXEL_SWEEPS)
+
+
+def move_pixels(
+    colours: np.ndarray,
+    labels: np.ndarray,
+    is_movable: np.ndarray,
+    costs: np.ndarray,
+    price: float,
+    side: float,
+) -> np.ndarray:
+    """Return the labels after local moves; `costs` has a row for each movable pixel.
+
+    Only the rectangle around those pixels is linked, so a small change is quick.
+    """
+    if not is_movable.any():
+        return labels
+    spans = (np.flatnonzero(is_movable.any(axis=axis)) for axis in (1, 0))
+    crop = tuple(slice(max(span[0] - 1, 0), span[-1] + 2) for span in spans)
+    movable, moved = np.flatnonzero(is_movable[crop]), labels.copy()
+    unary = np.zeros((labels[crop].size, costs.shape[1]))
+    unary[movable] = costs
+    links = neighbour_weights(colours[crop])
+    problem = Labelling.of(links, price * _BOUNDARY * side, unary)
+    found = problem.descend(labels[crop].ravel(), movable, _PIXEL_SWEEPS)
+    moved[crop] = found.reshape(moved[crop].shape)
+    return moved
 
 
 def neighbour_weights(colours: np.ndarray) -> sparse.csr_array:
