@@ -1,10 +1,8 @@
-"""ImageSegmenter against GrabCut with a box or strokes, and k-means with no marks.
+"""ImageSegmenter against GrabCut with a box or strokes, on the photographs in objects/.
 
-With --data it scores the photographs in objects/. Without, it measures the time and
-memory that larger images take.
+With --task clicks it measures instead what one correcting click does to each answer.
 """
 
-import tracemalloc
 from collections import defaultdict
 from unittest import mock
 
@@ -12,27 +10,18 @@ import cv2
 import numpy as np
 from common import arguments, timed
 from PIL import Image
-from sklearn.cluster import KMeans
-from sklearn.datasets import load_sample_image
+from scipy import ndimage
 
 from skfilter import ImageSegmenter
-from skfilter.image import _marked, _picture, _unmarked
+from skfilter.image import _marked, _picture, _vote
 
 SETS = "grabcut", "berkeley", "coco"
 HALVES = {"tuning": np.s_[0::2], "held_out": np.s_[1::2], "all": np.s_[:]}
 STROKES = {"sparse strokes": "scribbles1", "detailed strokes": "scribbles2"}
-# ImageSegmenter's rules were developed on these, so they count toward no other mean.
-DEVELOPED_ON = (
-    "banana1",
-    "book",
-    "cross",
-    "fullmoon",
-    "grave",
-    "llama",
-    "sheep",
-    "teddy",
-)
-COLUMNS = "start", "rounded", "final", "peer", "seconds", "peer's"
+STAGES = "start", "one run", "vote", "rounded", "final", "GrabCut", "seconds", "GrabCut"
+EFFECTS = "before", "after", "helps", "nothing", "harms", "mended"
+CLICK_RADIUS = 2  # pixels, so 13 in all
+NOTICEABLE = 0.005  # a smaller change in intersection over union counts as none
 
 
 def iou(labels, mask):
@@ -54,102 +43,137 @@ def grabcut(image, marks):
     return labels & 1
 
 
-def marked(image, mask, box=None, seeds=None):
-    """Return the columns. The start is the first guess, by path lengths alone."""
+def stages(image, mask, box, seeds):
+    """Yield one row. The start and one run are means over the runs that vote."""
     model = ImageSegmenter(random_state=0)
-    with mock.patch.object(
-        _marked, "first_guesses", wraps=_marked.first_guesses
-    ) as spy:
-        seconds = timed(lambda: model.fit(image, box=box, seeds=seeds))[1]
+    seconds = timed(lambda: model.fit(image, box=box, seeds=seeds))[1]
     marks = _picture.read_marks(mask.shape, box, seeds, 2)
     peer, peer_seconds = timed(lambda: grabcut(image, marks))
-    colours, graph, *rest = spy.call_args.args
-    guess = _marked.first_guesses(colours, graph, *rest)[0][graph.regions]
-    start = np.zeros_like(marks)
-    start[_marked.surroundings(marks)] = guess.reshape(colours.shape[:2])
-    stages = start, model.rounded_labels_, model.labels_, peer
-    return [*(iou(labels, mask) for labels in stages), seconds, peer_seconds]
+
+    starts, ends, votes = [], [], []
+
+    def alternate(scene, fixed, start, solver, original=_vote.alternate):
+        end = original(scene, fixed, start, solver)
+        ends.append(end[scene.regions])
+        if (start != _picture.UNKNOWN).all():  # the others leave regions open
+            starts.append(start[scene.regions])
+        return end
+
+    def vote(scene, *rest):
+        shares = _vote.vote(scene, *rest)
+        votes.append(shares.argmax(axis=1)[scene.regions])
+        return shares
+
+    def score(labels):
+        every = np.zeros_like(marks)
+        every[_marked.surroundings(marks)] = labels
+        return iou(every, mask)
+
+    with (
+        mock.patch.object(_vote, "alternate", alternate),
+        mock.patch.object(_marked, "vote", vote),
+    ):
+        model.fit(image, box=box, seeds=seeds)
+    early = (np.mean([*map(score, stage)]) for stage in (starts, ends, votes))
+    late = (
+        iou(labels, mask) for labels in (model.rounded_labels_, model.labels_, peer)
+    )
+    yield [*early, *late, seconds, peer_seconds]
 
 
-def unmarked(image, mask):
-    """Return the columns, for the better of the two labels. The start is random."""
-    model, peer = ImageSegmenter(random_state=0), KMeans(2, random_state=0)
-    colours = image - image.mean(axis=(0, 1))
-    colours /= np.sqrt(np.square(colours).sum(axis=2).mean())
-    features = _unmarked.pixel_features(colours, model.position_weight)
-    seconds = timed(lambda: model.fit(image))[1], timed(lambda: peer.fit(features))[1]
-    stages = model.rounded_labels_, model.labels_, peer.labels_
-    return [np.nan, *(max(iou(x, mask), iou(1 - x, mask)) for x in stages), *seconds]
+def click(labels, mask, seeds):
+    """Return the seeds with a dot added deep in the thickest error, and that patch.
+
+    If no error is thick enough to hold the dot, return None.
+    """
+    errors = (labels == 1) & (mask == 0), (labels == 0) & (mask == 255)
+    depths = [ndimage.distance_transform_edt(np.pad(e, 1))[1:-1, 1:-1] for e in errors]
+    label, row, column = np.unravel_index(np.argmax(depths), (2, *mask.shape))
+    if depths[label][row, column] <= CLICK_RADIUS:
+        return None
+    y, x = np.indices(mask.shape)
+    is_dot = np.hypot(y - row, x - column) <= CLICK_RADIUS
+    patches = ndimage.label(errors[label])[0]
+    seeds = np.where(is_dot, label, _picture.UNKNOWN if seeds is None else seeds)
+    return seeds, patches == patches[row, column]
 
 
-def measure(folder, path):
-    """Yield each kind of mark that the photograph has, with its columns."""
+def clicks(image, mask, box, seeds):
+    """Yield a row if there is an error to click on. Mended is a share of its patch."""
+    model = ImageSegmenter(random_state=0)
+    labels = model.fit_predict(image, box=box, seeds=seeds)
+    if clicked := click(labels, mask, seeds):
+        seeds, patch = clicked
+        again = model.fit_predict(image, box=box, seeds=seeds)
+        before, after = iou(labels, mask), iou(again, mask)
+        gain, mended = after - before, (again != labels)[patch].mean()
+        effect = gain > NOTICEABLE, abs(gain) <= NOTICEABLE, gain < -NOTICEABLE
+        yield [before, after, *effect, mended]
+
+
+def loose_box(mask, margin):
+    """Return the object's bounds, with a share of its size added on each side."""
+    corners = np.argwhere(mask == 255)[:, ::-1]
+    least, most = corners.min(axis=0), corners.max(axis=0) + 1
+    return np.r_[least - margin * (most - least), most + margin * (most - least)]
+
+
+def marked(folder, path, margin):
+    """Yield each kind of mark that the photograph has, with a task's arguments."""
     image = np.asarray(Image.open(path).convert("RGB"))
     mask = np.asarray(Image.open(folder / f"masks/{path.stem}.png").convert("L"))
-    box = np.loadtxt(folder / f"bboxes/{path.stem}.txt", int).tolist()
-    yield "box", marked(image, mask, box=box)
+    if margin is not None:
+        yield "box", (image, mask, loose_box(mask, margin), None)
+        return
+    yield "box", (image, mask, np.loadtxt(folder / f"bboxes/{path.stem}.txt"), None)
     for kind, name in STROKES.items():
         if (file := folder / name / f"{path.stem}.png").exists():
             strokes = np.asarray(Image.open(file).convert("L"))
             seeds = np.select([strokes == 255, strokes == 128], [1, 0], -1)
-            yield kind, marked(image, mask, seeds=seeds)
-    yield "no marks", unmarked(image, mask)
+            yield kind, (image, mask, None, seeds)
 
 
 def show(kind, name, figures):
     print(f"{kind:17}{name:36}", *(f"{x:8.3f}" for x in figures), flush=True)
 
 
-def photographs(folder, half, limit):
-    print(f"{'Intersection over union':53}", *(f"{title:>8}" for title in COLUMNS))
+def photographs(folder, task, titles, options):
+    print(f"{'Intersection over union':53}", *(f"{title:>8}" for title in titles))
     rows = defaultdict(lambda: defaultdict(list))
     for name in SETS:
-        for path in sorted(folder.glob(f"images/{name}_*"))[HALVES[half]][:limit]:
-            is_seen = path.stem.removeprefix("grabcut_") in DEVELOPED_ON
-            groups = ["developed on"] if is_seen else [name, "all"]
-            for kind, figures in measure(folder, path):
-                show(kind, path.stem, figures)
-                for group in groups:
-                    rows[kind][group].append(figures)
+        paths = sorted(folder.glob(f"images/{name}_*"))
+        for path in paths[HALVES[options.half]][: options.limit]:
+            for kind, case in marked(folder, path, options.margin):
+                for figures in task(*case):
+                    show(kind, path.stem, figures)
+                    for group in name, "all":
+                        rows[kind][group].append(figures)
     if not rows:
         raise SystemExit(f"There are no photographs to score in {folder / 'images'}.")
     for kind, groups in rows.items():
         print()
-        for group in (*SETS, "all", "developed on"):
+        for group in (*SETS, "all"):
             if found := groups[group]:
                 show(kind, f"{group}, mean of {len(found)}", np.mean(found, axis=0))
 
 
-def growth():
-    flower = Image.fromarray(load_sample_image("flower.jpg"))
-    for side in (500, 1000, 2000):
-        image = np.asarray(flower.resize((side, side)))
-        for box in (None, np.array([0.24, 0.17, 0.72, 0.9]) * side):
-
-            def fit(image=image, box=box):
-                return ImageSegmenter(random_state=0).fit(image, box=box)
-
-            tracemalloc.start()
-            fit()
-            peak = tracemalloc.get_traced_memory()[1] / side**2
-            tracemalloc.stop()
-            print(
-                f"{side**2 / 1e6} megapixels, {'no' if box is None else 'a'} box: "
-                f"{timed(fit)[1]:.1f} s, {peak:.0f} bytes a pixel"
-            )
-
+TASKS = {"stages": (stages, STAGES), "clicks": (clicks, EFFECTS)}
 
 if __name__ == "__main__":
     options = arguments(
         __doc__,
+        task={"choices": TASKS, "default": "stages"},
         half={
             "choices": HALVES,
             "default": "all",
             "help": "tuning is the even positions in each set, and held_out the odd",
         },
         limit={"type": int, "help": "the most photographs to take from each set"},
+        margin={
+            "type": float,
+            "help": "use only boxes, with this share of the object added on each side",
+        },
     )
-    if options.data:
-        photographs(options.data / "objects", options.half, options.limit)
-    else:
-        growth()
+    if options.data is None:
+        raise SystemExit("This benchmark needs --data.")
+    photographs(options.data / "objects", *TASKS[options.task], options)

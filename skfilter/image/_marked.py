@@ -1,4 +1,4 @@
-"""Segments from a box or seeds: a vote, the seeds' corrections, and the pixels' moves."""
+"""Segments from a box or seeds: a vote, the seeds' corrections, then pixel moves."""
 
 import math
 from dataclasses import replace
@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..graph import Labelling, Partitioner, indicator
+from ..graph import Labelling, Partition, Partitioner, indicator
 from ._palette import ColourModel, make_palette, nearest_colours, surprisals
 from ._picture import UNKNOWN, Box
 from ._pixel_graph import Segmentation, move_pixels
@@ -15,6 +15,7 @@ from ._scene import Scene
 from ._vote import vote
 
 _MARGIN = 0.3  # of the box's side: more sees more background, but less like that inside
+_RETRIES = 4  # each repeats every start, and below an eighth a boundary is nearly free
 _TIDYING = 0.25  # of the smoothness: the voters have paid it, and more cuts off limbs
 # A seed's say in its own region, where a unanimous vote has 1. It overrules one for a
 # path of log(3): a standard deviation in colour. More leaks across faint edges.
@@ -66,8 +67,8 @@ def segment_marked(
             _survey(colours, is_seen, marks, box, k, n_regions, smoothness, solver)
         )
         scene = Scene(**memo["scene"])
-    window, used = surroundings(memo["voted_marks"]), memo["smoothness"]
-    near = marks[window]
+    window = surroundings(memo["voted_marks"])
+    near, used = marks[window], memo["smoothness"]
 
     def whole(labels: np.ndarray) -> np.ndarray:
         every = np.zeros(marks.shape, np.intp)
@@ -75,29 +76,25 @@ def segment_marked(
         return every.ravel()
 
     support = memo["votes"] + _pulls(scene, _within(box, window), k)
-    boundary = scene.boundary(_TIDYING * used, k)
-    unary = boundary.unary - (support * scene.sizes[:, None])[scene.free]
-    partition = solver.solve(Labelling(boundary.cost, unary))
+    partition = _decide(scene, support, used, solver)
     coarse = scene.filled(partition.labels)
 
     # Only pixels in and beside a changed region start over, so a click acts locally.
     is_changed = coarse != memo["coarse"]
     is_changed[scene.regions[near != memo["marks"][window]]] = True
-    is_open = (is_changed | (scene.links @ is_changed > 0))[scene.regions]
+    is_open = (is_changed | scene.beside(is_changed))[scene.regions]
     labels = np.where(is_open, coarse[scene.regions], memo["labels"])
     labels = np.where(near == UNKNOWN, labels, near)
-    is_movable = is_open & (near == UNKNOWN)
+    # Far from an outline, colour alone would undo what a seed corrected.
+    is_movable = is_open & (near == UNKNOWN) & scene.on_outline(coarse)[scene.regions]
     costs = scene.surprisals(coarse, k)[memo["shades"][window][is_movable]]
-    costs = (
-        costs * is_seen[window][is_movable, None] - support[scene.regions[is_movable]]
-    )
+    costs *= is_seen[window][is_movable, None]
+    costs -= support[scene.regions[is_movable]]
     labels = move_pixels(colours[window], labels, is_movable, costs, used, scene.side)
     memo.update(marks=_packed(marks, k), coarse=coarse, labels=_packed(labels, k))
 
-    pixels, rounded = (
-        whole(labels),
-        whole(scene.filled(partition.rounded)[scene.regions]),
-    )
+    pixels = whole(labels)
+    rounded = whole(scene.filled(partition.rounded)[scene.regions])
     # Another image comes with no box, so its model knows the far background too.
     shape = len(memo["palette"]), k
     counts = _tally(memo["shades"][is_seen], pixels[is_seen.ravel()], shape)
@@ -115,7 +112,7 @@ def _survey(
     smoothness: float,
     solver: Partitioner,
 ) -> dict[str, Any]:
-    """Return a new memo: the palette, the regions and their votes, with no labels yet."""
+    """Return a new memo: the palette, the regions and their votes."""
     window = surroundings(marks)
     # The sample ignores the seeds, so that one more does not change the palette.
     palette = make_palette(colours, is_seen, box or window, solver.rng)
@@ -123,7 +120,13 @@ def _survey(
     seen = sparse.diags_array(is_seen[window].ravel().astype(float))
     counted = seen @ indicator(shades[window].ravel(), len(palette))
     scene = Scene.of(colours[window], counted, marks[window], n_regions, _side(marks))
-    votes, used = vote(scene, _within(box, window), k, smoothness, solver)
+    # A short boundary is cheap, so a faint object tends to vanish. If it does, the
+    # smoothness is halved.
+    for retry in range(_RETRIES):
+        used = smoothness / 2**retry
+        votes = vote(scene, _within(box, window), k, used, solver)
+        if not used or _decide(scene, votes, used, solver).labels.any():
+            break
     return {
         "palette": palette,
         "shades": shades.astype(np.min_scalar_type(len(palette) - 1)),
@@ -156,6 +159,15 @@ def _recalled(
     if is_seeded.mean() > _STALE or is_seeded[scene.free].all():
         return None
     return replace(scene, marks=np.where(is_seeded, counts.argmax(axis=1), scene.marks))
+
+
+def _decide(
+    scene: Scene, support: np.ndarray, smoothness: float, solver: Partitioner
+) -> Partition:
+    """Label the free regions by each label's support, and a light boundary."""
+    boundary = scene.boundary(_TIDYING * smoothness, support.shape[1])
+    gains = (support * scene.sizes[:, None])[scene.free]
+    return solver.solve(Labelling(boundary.cost, boundary.unary - gains))
 
 
 def _pulls(scene: Scene, box: Box | None, k: int) -> np.ndarray:

@@ -83,6 +83,16 @@ class Scene:
         members = labels[:, None] == np.arange(k)  # UNKNOWN is in none
         return surprisals(self.histograms.T @ members, self.histograms.sum(axis=0))
 
+    def beside(self, is_chosen: np.ndarray) -> np.ndarray:
+        """Return whether each region touches a chosen one."""
+        return self.links @ is_chosen > 0
+
+    def on_outline(self, labels: np.ndarray) -> np.ndarray:
+        """Return whether each region touches one with another label."""
+        links = self.links.tocoo()
+        parted = links.row[labels[links.row] != labels[links.col]]
+        return np.bincount(parted, minlength=len(labels)) > 0
+
     def steps(self, features: np.ndarray) -> np.ndarray:
         """Return the distance in `features` between the two ends of each link."""
         links = self.links.tocoo()

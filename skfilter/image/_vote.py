@@ -1,6 +1,6 @@
 """Learns colours and labels in turn from several starts, and counts the ends' votes.
 
-The end of least energy is often not the object, but the ends go wrong in different ways.
+The end of least energy is often not the object, but the ends err in different ways.
 """
 
 import math
@@ -13,7 +13,6 @@ from ._scene import Scene
 
 _ROUNDS = 3  # each costs a relaxation, and more did not improve the vote
 _SETTLED = 0.005  # so small a share of moved pixels leaves the histograms as they were
-_RETRIES = 4  # each repeats every start, and below an eighth a boundary is nearly free
 # The shares of the box that the starts call object. They span what objects usually
 # fill, and more starts would take longer than GrabCut for little gain.
 _FILLS = np.linspace(0.225, 0.775, 12)
@@ -26,27 +25,24 @@ _LEADS = 3.0, 2.0, 1.0, 0.5, 0.0
 _FURTHEST = 3.0  # caps that ratio as a cost, so that a telling colour can overrule it
 # Shares of the box that the object must span, and may leave empty along one side.
 # Stricter ones would refuse the right object in a loosely drawn box.
-_LEAST_SPAN, _WIDEST_GAP = 0.5, 0.3
+_LEAST_SPAN, _WIDEST_GAP = 0.5, 0.2
 
 
 def vote(
     scene: Scene, box: Box | None, k: int, smoothness: float, solver: Partitioner
-) -> tuple[np.ndarray, float]:
-    """Return the share of runs that give each region each label, and their smoothness."""
+) -> np.ndarray:
+    """Return the share of the runs that give each region each label.
+
+    Runs that lose the object, or leave much of its box empty, abstain unless all do.
+    """
     starts, prior = first_guesses(scene, k, box is not None)
-    # A short boundary is cheap, so a faint object tends to vanish. If it does from
-    # every start, the smoothness is halved.
-    for retry in range(_RETRIES):
-        used = smoothness / 2**retry
-        boundary = scene.boundary(used, k)
-        fixed = Labelling(boundary.cost, boundary.unary + prior[scene.free])
-        ends = [alternate(scene, fixed, start, solver) for start in starts]
-        found = [end for end in ends if end[scene.free].any()]
-        if found or not used:
-            break
+    boundary = scene.boundary(smoothness, k)
+    fixed = Labelling(boundary.cost, boundary.unary + prior[scene.free])
+    ends = [alternate(scene, fixed, start, solver) for start in starts]
+    found = [end for end in ends if end[scene.free].any()]
     snug = [end for end in found if box and _fills_box((end > 0)[scene.regions[box]])]
     voters = np.array(snug or found or ends)
-    return (voters[..., None] == np.arange(k)).mean(axis=0), used
+    return (voters[..., None] == np.arange(k)).mean(axis=0)
 
 
 def alternate(
