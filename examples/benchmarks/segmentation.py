@@ -13,13 +13,13 @@ from PIL import Image
 from scipy import ndimage
 
 from skfilter import ImageSegmenter
-from skfilter.image import _marked, _picture, _vote
+from skfilter.image import _marked, _marks, _vote
 
 SETS = "grabcut", "berkeley", "coco"
 HALVES = {"tuning": np.s_[0::2], "held_out": np.s_[1::2], "all": np.s_[:]}
 STROKES = {"sparse strokes": "scribbles1", "detailed strokes": "scribbles2"}
 STAGES = "start", "one run", "vote", "rounded", "final", "GrabCut", "seconds", "GrabCut"
-EFFECTS = "before", "after", "helps", "nothing", "harms", "mended"
+EFFECTS = "before", "after", "helps", "nothing", "harms", "mended", "time"
 CLICK_RADIUS = 2  # pixels, so 13 in all
 NOTICEABLE = 0.005  # a smaller change in intersection over union counts as none
 
@@ -35,7 +35,7 @@ def grabcut(image, marks):
     """Return OpenCV's labels after five rounds. For a box this is its own start."""
     is_box = not (marks == 1).any()
     unknown = cv2.GC_PR_FGD if is_box else cv2.GC_PR_BGD
-    labels = np.where(marks == _picture.UNKNOWN, unknown, marks).astype(np.uint8)
+    labels = np.where(marks == _marks.UNKNOWN, unknown, marks).astype(np.uint8)
     if not (marks == 0).any():  # it needs some background, so give it the image's rim
         labels[[0, -1]] = labels[:, [0, -1]] = cv2.GC_BGD
     cv2.setRNGSeed(0)
@@ -47,7 +47,7 @@ def stages(image, mask, box, seeds):
     """Yield one row. The start and one run are means over the runs that vote."""
     model = ImageSegmenter(random_state=0)
     seconds = timed(lambda: model.fit(image, box=box, seeds=seeds))[1]
-    marks = _picture.read_marks(mask.shape, box, seeds, 2)
+    marks = _marks.read_marks(mask.shape, box, seeds, 2)
     peer, peer_seconds = timed(lambda: grabcut(image, marks))
 
     starts, ends, votes = [], [], []
@@ -55,7 +55,7 @@ def stages(image, mask, box, seeds):
     def alternate(scene, fixed, start, solver, original=_vote.alternate):
         end = original(scene, fixed, start, solver)
         ends.append(end[scene.regions])
-        if (start != _picture.UNKNOWN).all():  # the others leave regions open
+        if (start != _marks.UNKNOWN).all():  # the others leave regions open
             starts.append(start[scene.regions])
         return end
 
@@ -94,21 +94,24 @@ def click(labels, mask, seeds):
     y, x = np.indices(mask.shape)
     is_dot = np.hypot(y - row, x - column) <= CLICK_RADIUS
     patches = ndimage.label(errors[label])[0]
-    seeds = np.where(is_dot, label, _picture.UNKNOWN if seeds is None else seeds)
+    seeds = np.where(is_dot, label, _marks.UNKNOWN if seeds is None else seeds)
     return seeds, patches == patches[row, column]
 
 
 def clicks(image, mask, box, seeds):
-    """Yield a row if there is an error to click on. Mended is a share of its patch."""
-    model = ImageSegmenter(random_state=0)
-    labels = model.fit_predict(image, box=box, seeds=seeds)
+    """Yield a row if there is an error to click on.
+
+    Mended is a share of the error's patch, and time a share of the first fit's.
+    """
+    model = ImageSegmenter(warm_start=True, random_state=0)
+    labels, cold = timed(lambda: model.fit_predict(image, box=box, seeds=seeds))
     if clicked := click(labels, mask, seeds):
         seeds, patch = clicked
-        again = model.fit_predict(image, box=box, seeds=seeds)
+        again, warm = timed(lambda: model.fit_predict(image, box=box, seeds=seeds))
         before, after = iou(labels, mask), iou(again, mask)
         gain, mended = after - before, (again != labels)[patch].mean()
         effect = gain > NOTICEABLE, abs(gain) <= NOTICEABLE, gain < -NOTICEABLE
-        yield [before, after, *effect, mended]
+        yield [before, after, *effect, mended, warm / cold]
 
 
 def loose_box(mask, margin):

@@ -56,7 +56,7 @@ class Learned(NamedTuple):
         """Learn the segments' colours from labelled pixels of several images."""
         lens = Lens.of(rows, tint)
         colours = lens.colours(rows)[None]
-        palette = make_palette(colours, labels >= 0, rng)
+        palette = make_palette(colours, labels[None] >= 0, np.s_[:, :], rng)
         counts = np.zeros((len(palette), labels.max() + 1))
         np.add.at(counts, (nearest_colours(colours, palette), labels), 1)
         model = ColourModel(palette, surprisals(counts, counts.sum(axis=1)))

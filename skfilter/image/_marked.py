@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from ..graph import Labelling, Partition, Partitioner, indicator
+from ._marks import UNKNOWN, Box
 from ._palette import ColourModel, make_palette, nearest_colours, surprisals
-from ._picture import UNKNOWN, Box
 from ._pixel_graph import Segmentation, move_pixels
 from ._scene import Scene
 from ._vote import vote
@@ -143,7 +143,7 @@ def _survey(
 def _recalled(
     memo: dict[str, Any], marks: np.ndarray, box: Box | None, k: int
 ) -> Scene | None:
-    """Return the memo's regions with the new seeds on them, if its vote still serves."""
+    """Return the memo's regions with the new seeds, if its vote still serves."""
     voted = memo.get("voted_marks")
     if voted is None or voted.shape != marks.shape:
         return None
@@ -155,7 +155,7 @@ def _recalled(
     scene, window = Scene(**memo["scene"]), surroundings(voted)
     regions = scene.regions[is_new[window]]
     counts = _tally(regions, marks[is_new], (len(scene.sizes), k))
-    is_seeded = counts.any(axis=1)
+    is_seeded = counts.sum(axis=1) > 0
     if is_seeded.mean() > _STALE or is_seeded[scene.free].all():
         return None
     return replace(scene, marks=np.where(is_seeded, counts.argmax(axis=1), scene.marks))

@@ -6,7 +6,7 @@ import numpy as np
 from sklearn.metrics import pairwise_distances_argmin
 
 from .._base import k_means
-from ._picture import Box
+from ._marks import Box
 
 _COLOURS = 128  # fewer confuse close shades, and more take longer for no gain
 _SAMPLE = 4000  # twice this gives a colour about 60 pixels, at any size of image

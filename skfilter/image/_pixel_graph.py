@@ -8,7 +8,7 @@ from scipy import sparse
 
 from ..graph import Labelling, Partition, indicator
 from ..optimize import SparsePlusLowRank
-from ._picture import UNKNOWN
+from ._marks import UNKNOWN
 from ._regions import find_regions
 
 # The price of a boundary at smoothness=1, for each pixel of the scene's side, so that

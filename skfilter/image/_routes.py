@@ -12,7 +12,7 @@ from ._learned import MOST_PIXELS, Learned
 from ._lens import Lens
 from ._levels import find_levels
 from ._marked import segment_marked, surroundings
-from ._picture import UNKNOWN, Box, box_slices, read_marks
+from ._marks import UNKNOWN, Box, box_slices, read_marks
 from ._pixel_graph import PixelGraph, Segmentation
 from ._reading import Picture, without_hot_pixels
 from ._scaling import enlarged, repeated, shrink_factor, shrunk
@@ -109,6 +109,8 @@ def marked(
         settings.n_regions,
         settings.smoothness,
         solver,
+        memo=None if memo is None else memo["scene"],
+        is_seen=small.is_seen,
     )
     found = _at_full_size(found, small, part, factor)
 

@@ -8,8 +8,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
 from ..graph import Labelling
+from ._marks import UNKNOWN
 from ._palette import surprisals
-from ._picture import UNKNOWN
 from ._pixel_graph import PixelGraph
 
 # The price of parting regions with no colour in common, where equal histograms add 1.

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from ..graph import Labelling, Partitioner
-from ._picture import UNKNOWN, Box
+from ._marks import UNKNOWN, Box
 from ._scene import Scene
 
 _ROUNDS = 3  # each costs a relaxation, and more did not improve the vote

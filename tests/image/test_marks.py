@@ -9,7 +9,7 @@ from scipy import sparse
 from skfilter.graph import Partitioner, indicator
 from skfilter.image import _marked, _vote
 from skfilter.image._marked import segment_marked
-from skfilter.image._picture import box_slices, read_marks
+from skfilter.image._marks import box_slices, read_marks
 from skfilter.image._scene import Scene
 
 Y, X = np.mgrid[:60, :100]

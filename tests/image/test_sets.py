@@ -1,6 +1,7 @@
 """Images in the forms that users bring: sets, other axes, gaps and alpha."""
 
 import io
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from PIL import Image
 from sklearn.model_selection import GridSearchCV, cross_val_score
 
 from skfilter import ImageSegmenter
+from skfilter.image import _marked
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -151,3 +153,15 @@ def test_a_box_around_everything_warns():
     with pytest.warns(UserWarning, match="whole image"):
         labels = segmenter().fit_predict(IMAGE, box=(0, 0, 56, 40))
     assert_array_equal(labels, MASK)
+
+
+def test_a_warm_click_reuses_the_vote_only_on_the_same_image():
+    seeds = np.full(MASK.shape, -1)
+    seeds[8, 10] = 1
+    model = segmenter(warm_start=True).fit(IMAGE, box=BOX)
+    with mock.patch.object(_marked, "vote", wraps=_marked.vote) as vote:
+        assert model.fit_predict(IMAGE, box=BOX, seeds=seeds)[8, 10] == 1
+        assert not vote.called
+        labels = model.fit_predict(IMAGE[::-1], box=BOX)
+        assert vote.called
+    assert_array_equal(labels, segmenter().fit_predict(IMAGE[::-1], box=BOX))
