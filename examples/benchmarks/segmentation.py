@@ -52,8 +52,8 @@ def stages(image, mask, box, seeds):
 
     starts, ends, votes = [], [], []
 
-    def alternate(scene, fixed, start, solver, original=_vote.alternate):
-        end = original(scene, fixed, start, solver)
+    def alternate(scene, fixed, start, *rest, original=_vote.alternate):
+        end = original(scene, fixed, start, *rest)
         ends.append(end[scene.regions])
         if (start != _marks.UNKNOWN).all():  # the others leave regions open
             starts.append(start[scene.regions])

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.spatial import KDTree
 
 from ..graph import Labelling, Partition, Partitioner, indicator
 from ._marks import UNKNOWN, Box
@@ -21,6 +22,7 @@ _TIDYING = 0.25  # of the smoothness: the voters have paid it, and more cuts off
 # path of log(3): a standard deviation in colour. More leaks across faint edges.
 _PULL = 3.0
 _FADE = 1.5  # the path length of crossing the scene, which ends a pull in flat colour
+_REACH = 3.0  # in depths of the click: more floods, and less leaves part of the error
 _STALE = 0.05  # seeds in more of the regions than this have colours to teach the vote
 
 
@@ -75,7 +77,7 @@ def segment_marked(
         every[window] = np.where(near == UNKNOWN, labels, near)
         return every.ravel()
 
-    support = memo["votes"] + _pulls(scene, _within(box, window), k)
+    support = memo["votes"] + _pulls(scene, _within(box, window), memo["votes"])
     partition = _decide(scene, support, used, solver)
     coarse = scene.filled(partition.labels)
 
@@ -170,13 +172,13 @@ def _decide(
     return solver.solve(Labelling(boundary.cost, boundary.unary - gains))
 
 
-def _pulls(scene: Scene, box: Box | None, k: int) -> np.ndarray:
+def _pulls(scene: Scene, box: Box | None, votes: np.ndarray) -> np.ndarray:
     """Return the seeds' support for each label, which decays along paths from them.
 
     The nearest mark of another label cancels it, so that a seed beside a gap in an
     outline does not flood what lies beyond. The box only cancels.
     """
-    is_inside = np.zeros(len(scene.sizes), bool)
+    is_inside, k = np.zeros(len(votes), bool), votes.shape[1]
     is_inside[scene.regions[box or ...]] = True
     steps = scene.steps(scene.means) + _FADE * scene.steps(scene.places)
     is_seed = (scene.marks == np.arange(k)[:, None]) & (is_inside | (scene.marks > 0))
@@ -185,7 +187,23 @@ def _pulls(scene: Scene, box: Box | None, k: int) -> np.ndarray:
     outside = np.exp(-scene.distances(steps, (scene.marks == 0) & ~is_inside))
     rivals[0] = np.maximum(rivals[0], outside)
     others = [np.delete(rivals, label, axis=0).max(axis=0) for label in range(k)]
-    return _PULL * np.maximum(pulls - others, 0).T
+    is_right = (votes.argmax(axis=1) == np.arange(k)[:, None]) & ~is_seed
+    reaches = [_reach(scene, *pair) for pair in zip(is_seed, is_right, strict=True)]
+    return _PULL * (np.maximum(pulls - others, 0) * reaches).T
+
+
+def _reach(scene: Scene, is_seed: np.ndarray, is_right: np.ndarray) -> np.ndarray:
+    """Return the share of the nearest seed's pull that is left in each region.
+
+    People click in the middle of an error, so a seed's distance from what already has
+    its label tells the error's size. A click beside the outline must not flood.
+    """
+    if not (is_seed.any() and is_right.any()):
+        return np.ones(len(is_seed))
+    seeds = scene.places[is_seed]
+    depths = KDTree(scene.places[is_right]).query(seeds)[0] + 1 / scene.side
+    lengths, nearest = KDTree(seeds).query(scene.places)
+    return np.asarray(np.exp(-np.square(lengths / (_REACH * depths[nearest]))))
 
 
 def _within(box: Box | None, window: Box) -> Box | None:

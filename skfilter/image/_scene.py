@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import dijkstra
+from scipy.sparse.csgraph import connected_components, dijkstra
 
 from ..graph import Labelling
 from ._marks import UNKNOWN
@@ -82,6 +82,16 @@ class Scene:
         """Return the price of each colour under each label."""
         members = labels[:, None] == np.arange(k)  # UNKNOWN is in none
         return surprisals(self.histograms.T @ members, self.histograms.sum(axis=0))
+
+    def seeded(self, labels: np.ndarray) -> np.ndarray:
+        """Return the labels, with background for the pieces that hold no seed."""
+        links = self.links.tocoo()
+        is_joined = labels[links.row] == labels[links.col]
+        ends = links.row[is_joined].astype("i4"), links.col[is_joined].astype("i4")
+        joined = sparse.csr_array((links.data[is_joined] + _TINY, ends), links.shape)
+        pieces = connected_components(joined, directed=False)[1]
+        is_stray = ~np.isin(pieces, pieces[self.marks > 0])
+        return np.where(is_stray & np.isin(labels, self.marks[self.marks > 0]), 0, labels)
 
     def beside(self, is_chosen: np.ndarray) -> np.ndarray:
         """Return whether each region touches a chosen one."""

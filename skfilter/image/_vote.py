@@ -38,7 +38,7 @@ def vote(
     starts, prior = first_guesses(scene, k, box is not None)
     boundary = scene.boundary(smoothness, k)
     fixed = Labelling(boundary.cost, boundary.unary + prior[scene.free])
-    ends = [alternate(scene, fixed, start, solver) for start in starts]
+    ends = [alternate(scene, fixed, start, bool(box), solver) for start in starts]
     found = [end for end in ends if end[scene.free].any()]
     snug = [end for end in found if box and _fills_box((end > 0)[scene.regions[box]])]
     voters = np.array(snug or found or ends)
@@ -46,16 +46,18 @@ def vote(
 
 
 def alternate(
-    scene: Scene, fixed: Labelling, start: np.ndarray, solver: Partitioner
+    scene: Scene, fixed: Labelling, start: np.ndarray, has_box: bool, solver: Partitioner
 ) -> np.ndarray:
     """Return all regions' labels, after learning colours and labels in turn.
 
-    `fixed` holds the free regions' costs other than those of their colours.
+    `fixed` holds the free regions' costs other than those of their colours. With
+    strokes, a piece that holds none would teach its label to claim more of the same.
     """
     free, k = scene.free, fixed.unary.shape[1]
     labels, found = scene.filled(start[free]), None
     for _ in range(_ROUNDS):
-        unary = (scene.histograms @ scene.surprisals(labels, k))[free]
+        teaching = labels if has_box else scene.seeded(labels)
+        unary = (scene.histograms @ scene.surprisals(teaching, k))[free]
         found = solver.solve(Labelling(fixed.cost, fixed.unary + unary), found)
         moved = scene.sizes[free] @ (found.labels != labels[free])
         labels = scene.filled(found.labels)

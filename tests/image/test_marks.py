@@ -101,7 +101,7 @@ def test_the_box_stops_a_stray_click_from_flooding_the_ground(filled):
 
 def test_a_pull_fades_with_distance_in_flat_colour():
     scene = scene_of(picture(noise=0), 0 * X, dots((30, 5, 1)))
-    pull = _marked._pulls(scene, None, 2)[scene.regions[30], 1]
+    pull = _marked._pulls(scene, None, np.zeros((len(scene.sizes), 2)))[scene.regions[30], 1]
     assert pull[15] > 1 > pull[95]
 
 
@@ -221,3 +221,19 @@ def test_a_cut_costs_more_within_a_texture_than_at_its_end():
     links, is_right = sparse.coo_array(scene.links), scene.places[:, 1] > 1
     is_across = is_right[links.row] != is_right[links.col]
     assert links.data[is_across].mean() < 0.5 * links.data[~is_across].mean()
+
+
+def test_a_click_beside_the_outline_reaches_less_far_than_a_deep_one():
+    scene = scene_of(picture(noise=0), 0 * X, dots((30, 50, 1)))
+
+    def pull_on_the_left(outline):
+        votes = np.eye(2)[1 * (scene.places[:, 1] * scene.side > outline)]
+        return _marked._pulls(scene, None, votes)[scene.regions[30, 25], 1]
+
+    assert pull_on_the_left(outline=52) < 0.5 < 1 < pull_on_the_left(outline=85)
+
+
+def test_only_pieces_with_a_stroke_teach_their_label():
+    scene = scene_of(DISCS, 0 * X, dots((30, 33, 1), (5, 50, 0)))
+    teaching = scene.seeded(1 * (scene.means[:, 0] > 0))
+    assert (teaching[scene.regions] == LEFT).mean() > 0.99
