@@ -9,7 +9,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 from sklearn.model_selection import GridSearchCV, KFold
 
-from skfilter import FilterNMF, NMFCompletion
+from skfilter import FilterNMF, ImageInpainter
 from skfilter.datasets import read_image
 
 LONGEST_SIDE = 1000
@@ -46,10 +46,10 @@ def compress(photo, rank):
     return compressed
 
 
-def inpaint(photo, rank):
+def inpaint(photo):
     hidden = np.random.default_rng(0).random(photo.shape) < 0.5
     damaged = np.where(hidden, np.nan, photo)
-    filled = NMFCompletion(rank, random_state=0).fit_transform(damaged)
+    filled = ImageInpainter(random_state=0).fit_transform(damaged)
     quality = decibels(filled[hidden], photo[hidden])
     print(f"Inpainted half of the pixels: {quality:.1f} dB on the hidden ones")
     return damaged, filled
@@ -88,7 +88,7 @@ def main():
     rank = min(options.rank, min(photo.shape) // 4)
 
     pictures = {"photograph": photo, f"rank {rank}": compress(photo, rank)}
-    pictures["half hidden"], pictures["inpainted"] = inpaint(photo, rank)
+    pictures["half hidden"], pictures["inpainted"] = inpaint(photo)
     search(photo, rank)
 
     figure, axes = plt.subplots(2, 2, figsize=(11, 8), layout="constrained")

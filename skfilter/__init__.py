@@ -7,6 +7,7 @@ from ._precompile import precompile
 from .completion import NMFCompletion
 from .graph import SDPCommunityDetection, SDPMaxCut
 from .image import ImageSegmenter
+from .inpainting import ImageInpainter
 from .nmf import FilterNMF
 from .spectra import GaussianSpectraNMF
 from .subspace import LRSCClustering
@@ -20,6 +21,7 @@ __all__ = [
     "FilterNMF",
     "GaussianSpectraNMF",
     "HyperspectralUnmixer",
+    "ImageInpainter",
     "ImageSegmenter",
     "LRSCClustering",
     "NMFCompletion",

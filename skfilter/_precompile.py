@@ -10,6 +10,7 @@ from ._numerics import nnls, warn
 from .completion import NMFCompletion
 from .graph import SDPCommunityDetection, SDPMaxCut
 from .image import ImageSegmenter
+from .inpainting import ImageInpainter
 from .nmf import FilterNMF
 from .spectra import GaussianSpectraNMF
 from .symmetric import SymmetricNMF
@@ -61,6 +62,8 @@ def _small_fits() -> list[tuple[Any, Any]]:
     fits = [
         (FilterNMF(2, tol=1e-10), X),  # so exact that it ends in float64
         (GaussianSpectraNMF(1, max_iter=2), gappy),
+        (ImageInpainter(), gappy),
+        (NMFCompletion(2), np.tile(gappy, (2, 1)) + rng.random((60, 20))),  # neighbours
         (ImageSegmenter(), rng.random((200, 200, 3))),
     ]
     for is_writeable in True, False:  # pandas and joblib hand over read-only arrays

@@ -7,6 +7,7 @@ from skfilter import (
     FilterNMF,
     GaussianSpectraNMF,
     HyperspectralUnmixer,
+    ImageInpainter,
     ImageSegmenter,
     LRSCClustering,
     NMFCompletion,
@@ -23,12 +24,13 @@ def expected_failures(estimator):
     if isinstance(estimator, NMFCompletion):
         reason = "the prediction for a row is a row, where the check wants one number"
         return {f"check_estimator_sparse_{k}": reason for k in ("array", "matrix")}
-    if isinstance(estimator, ImageSegmenter):
+    if isinstance(estimator, ImageSegmenter | ImageInpainter):
         any_width = (
             "an image's columns are places, not features, and any number will do"
         )
         return {
             "check_n_features_in": any_width,
+            "check_transformer_general": any_width,
             "check_n_features_in_after_fitting": any_width,
             "check_methods_subset_invariance": "a pixel depends on the rows beside it",
             "check_methods_sample_order_invariance": "so it does on their order",
@@ -52,6 +54,7 @@ def expected_failures(estimator):
         SDPMaxCut(affinity="sqeuclidean"),
         SDPCommunityDetection(),
         ImageSegmenter(),
+        ImageInpainter(),
         ConstrainedNMF(),
         ConstrainedNMF(constraints_H=[Simplex(), Smooth()]),
         HyperspectralUnmixer(),

@@ -163,6 +163,8 @@ def steps_only():
     report(
         sk.ImageSegmenter(), flower, optimize.low_rank_admm, note="flower.jpg", box=box
     )
+    gappy = np.where(np.random.default_rng(0).random((427, 640)) < 0.5, np.nan, china())
+    report(sk.ImageInpainter(), gappy, optimize.filter_admm, note="china.jpg")
 
 
 if __name__ == "__main__":

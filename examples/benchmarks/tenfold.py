@@ -30,6 +30,11 @@ def scene(k, n_bands):
     return make.make_scene((300, 200 * k), n_bands, 4, random_state=0).data
 
 
+def scratched(image):
+    image[::20] = np.nan
+    return image
+
+
 CASES = [
     (sk.FilterNMF(10), table),
     (sk.NMFCompletion(10), lambda k: table(k, 0.8)),
@@ -48,6 +53,7 @@ CASES = [
     (sk.SDPCommunityDetection(4), graph),
     (sk.SymmetricNMF(4, unstored="zero"), graph),
     (sk.ImageSegmenter(3), lambda k: scene(k, 3)),
+    (sk.ImageInpainter(), lambda k: scratched(scene(k, 3))),
     (sk.HyperspectralUnmixer(4), lambda k: scene(k, 100)),
 ]
 

@@ -6,6 +6,7 @@ from .folding import fold_in
 from .observed import ObservedData
 from .pattern import sample_product
 from .penalty import Penalty
+from .prepare import prepare
 from .run import Factorization, Settings, factorize, rough_components
 from .scales import rescaled
 from .terms import Factor

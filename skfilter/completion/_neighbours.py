@@ -15,7 +15,8 @@ from ._prior import batches
 # Few neighbours follow fine structure, and many average the noise; the weights choose.
 _COUNTS = 3, 10, 30
 _MOST, _N_FEATURES = _COUNTS[-1], 2 * len(_COUNTS)
-# In a wide table one column hardly changes who is near, so only so many are searched.
+# Only so many of the nearest rows are searched. In a narrow table an observed entry
+# would help to choose them, and flatter its own correction, so there all are.
 _NARROW, _POOL = 32, 200
 _SOFTENING = (
     0.05  # of a usual nearest distance: keeps a twin from taking all the weight
@@ -56,9 +57,9 @@ class Neighbours(NamedTuple):
         filled = predicted + np.nan_to_num(residuals)
         stored = self.predicted + np.nan_to_num(self.residuals)
         width, n_stored = stored.shape
-        pool = n_stored if width <= _NARROW else min(_POOL, n_stored)
+        pool = n_stored if are_stored and width <= _NARROW else min(_POOL, n_stored)
         # With the nearest in front, the kernel seldom has to displace one.
-        first = min(2 * _MOST if width <= _NARROW else _POOL, pool) - 1
+        first = min(2 * _MOST, pool) - 1 if pool == n_stored else pool - 1
         starts = np.r_[0, is_wanted.sum(axis=1).cumsum()]
         columns, out = (
             is_wanted.nonzero()[1].copy(),

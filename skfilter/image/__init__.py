@@ -1,3 +1,4 @@
 """Estimators whose input is one picture."""
 
+from ._reading import as_set
 from ._segmenter import ImageSegmenter

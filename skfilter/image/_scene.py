@@ -91,7 +91,9 @@ class Scene:
         joined = sparse.csr_array((links.data[is_joined] + _TINY, ends), links.shape)
         pieces = connected_components(joined, directed=False)[1]
         is_stray = ~np.isin(pieces, pieces[self.marks > 0])
-        return np.where(is_stray & np.isin(labels, self.marks[self.marks > 0]), 0, labels)
+        return np.where(
+            is_stray & np.isin(labels, self.marks[self.marks > 0]), 0, labels
+        )
 
     def beside(self, is_chosen: np.ndarray) -> np.ndarray:
         """Return whether each region touches a chosen one."""

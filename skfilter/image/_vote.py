@@ -46,7 +46,11 @@ def vote(
 
 
 def alternate(
-    scene: Scene, fixed: Labelling, start: np.ndarray, has_box: bool, solver: Partitioner
+    scene: Scene,
+    fixed: Labelling,
+    start: np.ndarray,
+    has_box: bool,
+    solver: Partitioner,
 ) -> np.ndarray:
     """Return all regions' labels, after learning colours and labels in turn.
 

@@ -101,7 +101,9 @@ def test_the_box_stops_a_stray_click_from_flooding_the_ground(filled):
 
 def test_a_pull_fades_with_distance_in_flat_colour():
     scene = scene_of(picture(noise=0), 0 * X, dots((30, 5, 1)))
-    pull = _marked._pulls(scene, None, np.zeros((len(scene.sizes), 2)))[scene.regions[30], 1]
+    pull = _marked._pulls(scene, None, np.zeros((len(scene.sizes), 2)))[
+        scene.regions[30], 1
+    ]
     assert pull[15] > 1 > pull[95]
 
 

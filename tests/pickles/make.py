@@ -52,6 +52,7 @@ def cases():
     yield "colour", sk.ImageSegmenter(3, cost="max_cut"), IMAGE, "predict", {}
     yield "box", sk.ImageSegmenter(), IMAGE, "predict", {"box": (2, 1, 12, 11)}
     yield "seeds", sk.ImageSegmenter(3), IMAGE, "predict", {"seeds": SEEDS}
+    yield "", sk.ImageInpainter(patch_size=4), GAPPY, "transform", {}
     terms = {"constraints_W": [op.L1(0.01)], "constraints_H": [op.Simplex()]}
     yield "", sk.ConstrainedNMF(**terms, tol=1e-7), X, "transform", {}
     yield "terms", sk.ConstrainedNMF(constraints_H=TERMS), GAPPY, "transform", {}

@@ -18,6 +18,7 @@ ESTIMATORS = [
     sk.SDPMaxCut(n_sweeps=20),
     sk.SDPCommunityDetection(),
     sk.ImageSegmenter(),
+    sk.ImageInpainter(2, patch_size=4),
     sk.SymmetricNMF(unstored="zero"),
     sk.NonnegativePCA(),
     sk.ProjectiveNMF(),
@@ -42,7 +43,7 @@ class Case:
             if name in ("components_", "labels_", "means_", "embedding_"):
                 assert np.isfinite(value).all(), name
         assert not np.isnan(model.score(X))
-        if not hasattr(model, "components_"):
+        if hasattr(model, "labels_") and not hasattr(model, "components_"):
             return model.labels_.ravel()
         found = np.asarray(model.transform(X), float)
         assert np.isfinite(found).all()

@@ -1,0 +1,5 @@
+"""Inpainting of images."""
+
+from ._inpainter import ImageInpainter
+
+__all__ = ["ImageInpainter"]
