@@ -14,6 +14,7 @@ from .held_out import (
 )
 from .parameters import COUNT, ENGINE, NONNEGATIVE, POSITIVE
 from .progress import in_units, progress_bar, record_run, warn_unconverged
+from .row_prior import RowPrior
 from .sklearn_private import (
     Interval,
     MissingValues,

@@ -86,6 +86,20 @@ def migrated(kind: type, stored: Mapping[str, Any]) -> State:
     return state
 
 
+def _nmf_from_1(state: State) -> None:
+    state |= {"beta_loss": "frobenius", "robust": False, "shuffle": False}
+    if (
+        "components_" in state
+    ):  # the training rows are gone, so their shares are unknown
+        state["explained_variance_ratio_"] = np.full(len(state["components_"]), np.nan)
+        state |= {
+            "stability_": None,
+            "corner_": None,
+            "n_samples_seen_": 0,
+            "_beta": 2.0,
+        }
+
+
 def _max_cut_from_1(state: State) -> None:
     if state.get("_groups") is not None:
         state["_groups"] = vars(state["_groups"])
@@ -123,6 +137,7 @@ def _subspaces_from_1(state: State) -> None:
 
 # In order of the format that each step reads.
 _STEPS: list[tuple[int, str, Callable[[State], None]]] = [
+    (1, "FilterNMF", _nmf_from_1),
     (1, "SDPMaxCut", _max_cut_from_1),
     (1, "ImageSegmenter", _segmenter_from_1),
     (1, "NMFCompletion", _completion_from_1),

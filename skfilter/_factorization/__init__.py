@@ -1,12 +1,15 @@
 """The nonnegative factorization problem that FilterNMF and NMFCompletion share."""
 
-from .data import Data
+from .balance import balance, rebalanced
+from .data import Block, Data
 from .estimator import STARTS, BaseFactorization
 from .folding import fold_in
 from .observed import ObservedData
-from .pattern import sample_product
+from .pattern import multiply_sparse, sample_product
 from .penalty import Penalty
 from .prepare import prepare
-from .run import Factorization, Settings, factorize, rough_components
+from .problem import error_scale, is_level
+from .run import Factorization, Settings, drive, factorize, rough_components
 from .scales import rescaled
+from .start import starting_factors
 from .terms import Factor

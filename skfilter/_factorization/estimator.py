@@ -1,5 +1,6 @@
 """What FilterNMF and NMFCompletion share."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from numbers import Integral
@@ -13,6 +14,7 @@ from sklearn.utils.parallel import Parallel, delayed
 from .._base import (
     COUNT,
     ENGINE,
+    RowPrior,
     StrOptions,
     Transformer,
     check_entry_weight,
@@ -46,6 +48,7 @@ _COPIES = 14
 _SAMPLE_ITERATIONS = 10
 # Entries of the rows' Gram matrices that scoring holds at once, for each fold: 34 MB.
 _GRAM_ENTRIES = 2**22
+_UNUSED = 1e-25  # of the largest component: a divergence leaves no exact zeros
 
 
 class BaseFactorization(Transformer):
@@ -64,6 +67,8 @@ class BaseFactorization(Transformer):
     # Of each feature, if the engine sees X less the one and divided by the other.
     _offset: np.ndarray | None = None
     _scale: np.ndarray | None = None
+    _root_weight = 1.0  # of the mean entry in `fit`
+    _row_prior: tuple[Any, ...] | None = None
 
     def score(
         self,
@@ -75,8 +80,10 @@ class BaseFactorization(Transformer):
 
         Each fifth of the features is hidden in turn, and predicted from the rest of
         its row. Unlike the reconstruction error, this worsens when the rank is too
-        high. Without a penalty, a row's weights may go negative if that predicts
-        better. Score rows that were not fitted, as GridSearchCV does.
+        high. Without a penalty, a row's weights may go negative, or be drawn toward
+        those of the training rows, if that predicts better. Under another loss, twice
+        that loss replaces the squared error. Score rows that were not fitted, as
+        GridSearchCV does.
 
         Parameters
         ----------
@@ -107,8 +114,10 @@ class BaseFactorization(Transformer):
             entries = read_entries(
                 rows, weights, self._is_completion, self._root_weight**2
             )
-            solve = row_solver(self._row_penalty(), entries, unit)
-            norms.append(held_out_norms(entries, basis, solve))
+            solvers = [row_solver(penalty := self._row_penalty(), entries, unit)]
+            if prior := self._fitted_prior():  # a penalty is the user's own prior
+                solvers.append(prior.solver(entries, unit, is_flat=bool(penalty)))
+            norms.append(held_out_norms(entries, basis, *solvers))
         return np.hypot.reduce(norms)
 
     @staticmethod
@@ -124,6 +133,11 @@ class BaseFactorization(Transformer):
     def _row_penalty(self) -> Penalty:
         """Return the fitted penalty on W, which is stored as plain values."""
         return Penalty(*self._penalty_on_rows)
+
+    def _fitted_prior(self) -> RowPrior | None:
+        """Return the prior on W, unless other components have since been assigned."""
+        prior = None if self._row_prior is None else RowPrior(*self._row_prior)
+        return prior if prior and len(prior.mean) == len(self.components_) else None
 
     def _read(self, X: Any, entry_weight: Any, *, reset: bool) -> tuple[Any, Data]:
         X = validate_gappy(self, X, reset=reset)
@@ -143,68 +157,73 @@ class BaseFactorization(Transformer):
         )
         if self.solver == "admm" and self.scheme != "cyclic_minimization":
             raise ValueError(f"scheme={self.scheme!r} needs solver='filter'.")
-        options = self._rho, self.solver, self.scheme, self.accelerate, self.tol
+        solver = "admm" if self.solver == "admm" else "filter"
+        options = self._rho, solver, self.scheme, self.accelerate, self.tol
         return Settings(type(self).__name__, *options, self.max_iter, self.verbose)
 
     def _seeds(self) -> list[int]:
         random = check_random_state(self.random_state)
         return list(random.randint(2**31 - 1, size=self.n_init))
 
-    def _warm_start(self, data: Data, rank: int) -> tuple[np.ndarray, ...] | None:
-        """Return the fitted components, and the new rows folded into them."""
-        if not (self.warm_start and hasattr(self, "components_")):
-            return None
-        if self.components_.shape != (rank, data.shape[1]):
-            raise ValueError(
-                f"warm_start needs components of shape {(rank, data.shape[1])}, but "
-                f"the last fit's are {self.components_.shape}. Set warm_start=False."
-            )
-        return fold_in(data, self._basis(), self._row_penalty()).W.T, self._basis()
-
-    def _best_run(
+    def _runs(
         self,
         data: Data,
         rank: int,
         start: Any,
         penalties: tuple[Penalty, Penalty],
         fixed: np.ndarray | None = None,
-    ) -> Factorization:
-        """Run from `start`, and from random factors for the rest of `n_init`."""
+        engine: Callable[..., Factorization] = factorize,
+    ) -> list[Factorization]:
+        """Run from `start`, and from random factors for the rest of `n_init`.
+
+        The best run comes first.
+        """
         settings = self._watched(self._settings(data, rank), penalties[0])
         runs = [
             (data, rank, "random" if i else start, penalties, settings, seed, fixed)
             for i, seed in enumerate(self._seeds())
         ]
         if len(runs) == 1:
-            return factorize(*runs[0])
-        parallel = Parallel(self.n_jobs, prefer="threads")
-        found: list[Factorization] = parallel(delayed(factorize)(*run) for run in runs)
-        return min(found, key=lambda run: run.result.objective)
+            return [engine(*runs[0])]
+        found = Parallel(self.n_jobs, prefer="threads")(
+            delayed(engine)(*r) for r in runs
+        )
+        return sorted(found, key=lambda run: run.result.objective)
 
-    def _best_run_in_chunks(
+    def _runs_in_chunks(
+        self, source: Any, data: Data, *problem: Any
+    ) -> list[tuple[Factorization, Any]]:
+        """Do as `_runs_from_sample` under the squared loss, with each residual."""
+        self._root_weight = data.loss_unit / data.unit
+        in_chunks = partial(self._on_dask().factorize_chunks, source, data)
+        return self._runs_from_sample(factorize, in_chunks, *problem)
+
+    def _runs_from_sample(
         self,
-        source: Any,
-        data: Data,
+        on_sample: Callable[..., Factorization],
+        in_chunks: Callable[..., tuple[Factorization, Any]],
         sample: Data,
         rank: int,
         start: Any,
         penalties: tuple[Penalty, Penalty],
         fixed: np.ndarray | None = None,
-    ) -> tuple[Factorization, float]:
-        """Do as `_best_run`, with named starts found by a short fit to the sample."""
-        self._root_weight = data.loss_unit / data.unit
+    ) -> list[tuple[Factorization, Any]]:
+        """Do as `_runs`, with named starts found by a short fit to the sample."""
         settings, runs = self._settings(sample, rank), []
         short = replace(settings, max_iter=min(self.max_iter, _SAMPLE_ITERATIONS))
         for i, seed in enumerate(self._seeds()):
             if i or not isinstance(start, tuple):
-                name, on_sample = "random" if i else start, self._penalties(sample)
+                problem = (
+                    sample,
+                    rank,
+                    "random" if i else start,
+                    self._penalties(sample),
+                )
                 with unreported():
-                    rough = factorize(sample, rank, name, on_sample, short, seed, fixed)
-                start = None, rough.H
+                    start = None, on_sample(*problem, short, seed, fixed).H
             watched = self._watched(settings, penalties[0])
-            arguments = source, data, start, penalties, watched, fixed
-            runs.append(self._on_dask().factorize_chunks(*arguments))
-        return min(runs, key=lambda pair: pair[0].result.objective)
+            runs.append(in_chunks(start, penalties, watched, fixed))
+        return sorted(runs, key=lambda pair: pair[0].result.objective)
 
     def _watched(self, settings: Settings, penalty: Penalty) -> Settings:
         return replace(settings, snapshot=partial(self._model, penalty=penalty))
@@ -233,20 +252,35 @@ class BaseFactorization(Transformer):
 
         A fit in chunks gives its `residual`, and has only the mean of W's rows.
         """
-        for name, value in self._model(run.H, penalty, dtype).items():
-            setattr(self, name, value)
+        self._keep(run.H, penalty, dtype)
         W = run.W.T
         if residual is None:
             W, factors = fold_in(data, self._basis(), penalty, run)
             residual = data.residual_norm(*factors)
-        self.reconstruction_err_ = residual * data.loss_unit
+        self._report(run, W, residual * data.loss_unit, residual, remedy)
+        return np.ascontiguousarray(W, dtype)
+
+    def _keep(self, H: np.ndarray, penalty: Penalty, dtype: Any) -> None:
+        for name, value in self._model(H, penalty, dtype).items():
+            setattr(self, name, value)
+
+    def _report(
+        self,
+        run: Factorization,
+        W: np.ndarray,
+        error: float,
+        residual: float,
+        remedy: Any,
+    ) -> None:
+        """Record how the run ended; `residual` is relative to X's norm."""
+        self.reconstruction_err_ = error
         record_run(self, run.result, run.residual, remedy=remedy)
         name = type(self).__name__
-        n_dead = np.count_nonzero(~(W.any(axis=0) & run.H.any(axis=1)))
+        sizes = W.max(axis=0) * run.H.max(axis=1)
+        n_dead = np.count_nonzero(sizes <= _UNUSED * sizes.max())
         if n_dead and residual > 1e-2 and not self._is_completion:
             warn(
                 f"{n_dead} of {name}'s {len(run.H)} components are unused. Lower the "
                 "penalties or n_components, check that X is mostly nonnegative, or, "
                 "with solver='admm', raise rho."
             )
-        return np.ascontiguousarray(W, dtype)

@@ -225,11 +225,7 @@ class FactorizationProblem(SplitProblem[FactorPoint]):
 
     def is_settled(self, objectives: Sequence[float], tol: float) -> bool:
         """Look at several steps: one is short whenever the momentum has just failed."""
-        recent = objectives[-1 - _WINDOW :]
-        allowed = _DRIFT * (len(recent) - 1) * (tol * error_scale(recent[-1])) ** 2
-        if len(objectives) <= _WINDOW + 2:  # the momentum has yet to show its pace
-            allowed /= 20
-        return recent[0] - recent[-1] <= allowed
+        return is_level(objectives, tol)
 
     def error_scale(self, point: FactorPoint) -> float:
         """Return the unit of the tolerance."""
@@ -255,12 +251,21 @@ class FactorizationProblem(SplitProblem[FactorPoint]):
         return on_W.value(W) + on_H.value(H)
 
 
+def is_level(objectives: Sequence[float], tol: float) -> bool:
+    """Return whether the last few objectives have all but stopped falling."""
+    recent = objectives[-1 - _WINDOW :]
+    allowed = _DRIFT * (len(recent) - 1) * (tol * error_scale(recent[-1])) ** 2
+    if len(objectives) <= _WINDOW + 2:  # the momentum has yet to show its pace
+        allowed /= 20
+    return recent[0] - recent[-1] <= allowed
+
+
 def error_scale(objective: float) -> float:
     """Return half the residual's size, as eta is half of the last change in WH.
 
     Measured against the residual, a close fit is finished closely.
     """
-    return min(max(math.sqrt(2 * objective), _SMALLEST_SCALE), 1.0) / 2
+    return min(max(math.sqrt(2 * abs(objective)), _SMALLEST_SCALE), 1.0) / 2
 
 
 def _with(

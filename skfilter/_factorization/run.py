@@ -37,6 +37,11 @@ class Settings:
     verbose: int
     snapshot: Callable[[np.ndarray], dict[str, Any]] | None = None  # the model, from H
 
+    @property
+    def is_accelerated(self) -> bool:
+        """Whether the engine first tries an extrapolated pass."""
+        return self.accelerate and self.solver == "filter"
+
 
 @dataclass(frozen=True)
 class Factorization:
@@ -47,6 +52,8 @@ class Factorization:
     projections: np.ndarray | None  # H @ M.T / H.max(), if it is at hand in float64
     result: Result  # its objective is in the normalised unit, where it cannot overflow
     residual: float  # what `tol` bounds
+    corner: float | None = None  # of Huber's loss, if that was fitted
+    moments: np.ndarray | None = None  # the mean of w w', where W is only the mean w
 
 
 @borrowed_threads()
@@ -63,8 +70,7 @@ def factorize(
 
     The first rows of H are held at `fixed`.
     """
-    accelerated = settings.accelerate and settings.solver == "filter"
-    data, root = data.for_run(rank, accelerated), math.sqrt(data.unit)
+    data, root = data.for_run(rank, settings.is_accelerated), math.sqrt(data.unit)
     was_rounded = data.is_rounded
     if isinstance(start, tuple):
         W, H = (np.divide(factor, root, dtype=float, order="C") for factor in start)
@@ -98,9 +104,19 @@ def run_engine(
     h_unit: Any,
 ) -> tuple[Factorization, tuple[Factor, Factor]]:
     """Return the run, with H times `h_unit` and no W, and the engine's own factors."""
-    accelerated = settings.accelerate and settings.solver == "filter"
     scaled = tuple(p.in_units(data.loss_unit, math.sqrt(data.unit)) for p in penalties)
-    problem = FactorizationProblem(data, scaled, n_fixed, accelerated)
+    problem = FactorizationProblem(data, scaled, n_fixed, settings.is_accelerated)
+    return drive(problem, factors, settings, data.loss_unit, h_unit)
+
+
+def drive(
+    problem: Any,
+    factors: tuple[Factor, Factor],
+    settings: Settings,
+    loss_unit: float,
+    h_unit: Any,
+) -> tuple[Factorization, tuple[Factor, Factor]]:
+    """Do as `run_engine` on any problem whose objective is in `loss_unit` squared."""
 
     def has_run_away(objective: float) -> bool:
         return settings.solver == "admm" and objective > _RUNAWAY
@@ -114,7 +130,7 @@ def run_engine(
 
         engine = admm
         if settings.solver == "filter":
-            passes = 5 if accelerated else 200
+            passes = 5 if settings.is_accelerated else 200
             engine = partial(filter_admm, scheme=settings.scheme, max_inner=passes)
         result = engine(
             problem,
@@ -126,7 +142,7 @@ def run_engine(
         )
 
     outcome = Outcome.DIVERGED if has_run_away(result.objective) else result.outcome
-    history = in_units(result.history, data.loss_unit)
+    history = in_units(result.history, loss_unit)
     report = replace(result, x=None, multipliers=None, outcome=outcome, history=history)
     error = min(max(result.eta, result.omega) / error_scale(result.objective), 1e100)
     H = result.x[1].values * h_unit

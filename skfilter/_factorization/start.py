@@ -8,6 +8,9 @@ from .terms import COLUMNS, ROWS
 
 # Spare directions in the sketch, as Halko, Martinsson and Tropp (2011) advise.
 _OVERSAMPLING = 10
+# Power iterations end once no squared singular value rises by this share. Any sooner,
+# the seed decides between close singular vectors, and so between topics.
+_SETTLED, _MOST_POWERS = 0.02, 7
 # Entries this small are zeros that float32 products have blurred.
 _ROUNDING = 1e-5
 
@@ -37,18 +40,23 @@ def _leading_triplets(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return rough leading singular vectors as rows, their values folded in.
 
-    They only seed the fit, so this makes three passes over the data where
-    scikit-learn's `randomized_svd` makes ten or more, and needs it to have no gaps.
+    They only seed the fit, so this stops as soon as the singular values have settled,
+    where scikit-learn's `randomized_svd` takes a fixed count and allows no gaps.
     """
     long = ROWS if data.shape[ROWS] >= data.shape[COLUMNS] else COLUMNS
     short = 1 - long
     width = min(rank + _OVERSAMPLING, data.shape[short])
     basis = random.standard_normal((width, data.shape[short]))
     times = data.filled()
-    sketch = times(short, times(long, basis))
-    basis = np.ascontiguousarray(np.linalg.qr(sketch.T)[0].T)
-    image = times(long, basis)
-    rotation = np.linalg.eigh(image @ image.T)[1][:, ::-1][:, :rank].T
+    image, before = times(long, basis), np.zeros(rank)
+    for _ in range(_MOST_POWERS):
+        basis = np.ascontiguousarray(np.linalg.qr(times(short, image).T)[0].T)
+        image = times(long, basis)
+        values, rotation = np.linalg.eigh(image @ image.T)
+        values, rotation = values[::-1][:rank], rotation[:, ::-1][:, :rank].T
+        if (values - before <= _SETTLED * values + _ROUNDING**2 * values[0]).all():
+            break
+        before = values
     vectors = {long: rotation @ image, short: rotation @ basis}
     return vectors[ROWS], vectors[COLUMNS]
 

@@ -93,6 +93,14 @@ class Factor:
         return all(1 / MODERATE < size < MODERATE for size in sizes)
 
     @cached_property
+    def pairs(self) -> tuple[np.ndarray, np.ndarray]:
+        """The product of each two components, and where a K x K matrix finds them."""
+        i, j = np.triu_indices(len(self.values))
+        places = np.empty((len(self.values),) * 2, np.intp)
+        places[i, j] = places[j, i] = np.arange(len(i))
+        return self.values[i] * self.values[j], places
+
+    @cached_property
     def vectors(self) -> np.ndarray:
         """The transpose, padded as the kernels over entries need it."""
         rank, size = self.values.shape

@@ -13,6 +13,7 @@ from .box import (
 )
 from .entries import Entries
 from .gappy import (
+    densified,
     listed,
     observed_weights,
     require_finite,

@@ -287,14 +287,14 @@ class NMFCompletion(Imputer):
             self.alpha_path_ = {"alpha": np.empty(0), "error": np.empty(0)}
         if source is None:
             penalties, residual = self._penalties(data), None
-            run = self._best_run(data, rank, start, penalties)
+            run = self._runs(data, rank, start, penalties)[0]
         else:  # what has been read is a sample
             sample, data = data, source.data(True, self._scale, self._offset)
             if isinstance(self.alpha, str):
                 self.alpha_ *= noise_level(data) / noise_level(sample)
             start = (None, start[1]) if isinstance(start, tuple) else start
             problem = rank, start, (penalties := self._penalties(data))
-            run, residual = self._best_run_in_chunks(source, data, sample, *problem)
+            run, residual = self._runs_in_chunks(source, data, sample, *problem)[0]
         on_rows = replace(penalties[0], centre=run.W.mean(axis=1))
         W = self._finish(data, run, on_rows, dtype, residual=residual)
         return W if source is None else fold_in(sample, run.H, on_rows).W

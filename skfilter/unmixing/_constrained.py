@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from sklearn.utils import check_random_state
 
 from .._base import (
+    RowPrior,
     StrOptions,
     check_factor,
     fit_method,
@@ -180,6 +181,8 @@ class ConstrainedNMF(ProximalFactorization):
         if len(terms[0]) > len(given[0]):  # transform knows no bound on W's scale
             problem = ProximalProblem(entries, given)
             self.reconstruction_err_ = problem.residual_norm(self._best_W(entries), H)
+        noise = self.reconstruction_err_ / entries.n_observed**0.5
+        self._row_prior = tuple(RowPrior.of(W, noise))
         self.constraint_violation_ = max(
             self._violation(own, factor)
             for own, factor in zip(given, (W, H), strict=True)
@@ -222,9 +225,12 @@ class ConstrainedNMF(ProximalFactorization):
     ) -> float:
         """Return minus the mean squared error on hidden entries, as FilterNMF does."""
         entries, terms = self._read(X, entry_weight)[1], self._terms_on_rows
-        solvers = [lambda rows: self._fold_in(entries, rows, terms)]
+        solvers: list[Any] = [lambda rows: self._fold_in(entries, rows, terms)]
         solvers += [] if terms else [RowQuadratics.minimiser]
-        return held_out_score(entries, self._basis()[0], *solvers)
+        basis, unit = self._basis()
+        if stored := getattr(self, "_row_prior", None):  # a format 1 pickle has none
+            solvers.append(RowPrior(*stored).solver(entries, unit, is_flat=bool(terms)))
+        return held_out_score(entries, basis, *solvers)
 
     def _fields(self) -> dict[str, tuple[Any, ...]]:
         """Return the list, position and fields that each nested name stands for."""

@@ -15,10 +15,6 @@ from ..observed import ObservedData
 from ..terms import COLUMNS, ROWS, Factor, Sum, Summand, product
 from .remote import Chunks, RowFactor, total
 
-# Steps in W before it is solved afresh. The scheduler holds the tasks of that many,
-# and a lost worker's are replayed; each fresh start forgoes one step's momentum.
-_LONGEST_CHAIN = 20
-
 
 class ChunkedData(Data):
     """Entries with gaps or weights. A step in H needs a Gram matrix for each column."""
@@ -147,7 +143,7 @@ def _next_rows(
     """
     rank, old = len(block.shift), block.factor
     assert isinstance(old, RowFactor)
-    if old.depth >= _LONGEST_CHAIN and target == data.matrix:
+    if old.is_far_from_data and target == data.matrix:
         W, found = data.rows_from(
             solved_rows, rank, block.partner, block.ridge, block.shift
         )

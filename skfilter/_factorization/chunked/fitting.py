@@ -30,7 +30,7 @@ _SAMPLE_ENTRIES, _SAMPLE_ROWS = 2_000_000, 20
 def read(estimator: Any, X: Any, entry_weight: Any, *, reset: bool) -> Source:
     """Check X's width and names against the estimator, without gathering it."""
     source = Source(X, entry_weight, for_fit=reset)
-    is_accelerated = estimator.solver == "filter" and estimator.accelerate
+    is_accelerated = estimator.solver != "admm" and estimator.accelerate
     if not reset:
         check_is_fitted(estimator)
     elif not (is_accelerated and estimator.scheme == "cyclic_minimization"):
@@ -94,7 +94,9 @@ def factorize_chunks(
     if on_rows.pull:
         on_rows = replace(on_rows, centre=mean.ravel())
     W = data.rows_from(_best_rows, rank, H, on_rows.in_units(data.loss_unit, root))[0]
-    return replace(run, W=mean), data.residual_norm(W, H)
+    units = root * stretch
+    moments = W.gram(W) / W.size * units * units.T
+    return replace(run, W=mean, moments=moments), data.residual_norm(W, H)
 
 
 def apply(estimator: Any, method: str, X: Any, entry_weight: Any) -> Any:

@@ -21,6 +21,9 @@ from ..terms import Factor, Sum, product
 
 # Results added by one task: more would crowd its worker, and fewer need more tasks.
 _FAN_IN = 16
+# Steps in W before it is solved afresh. The scheduler holds the tasks of that many,
+# and a lost worker's are replayed; each fresh start forgoes one step's momentum.
+_LONGEST_CHAIN = 20
 
 
 class RowFactor(Factor):
@@ -31,6 +34,11 @@ class RowFactor(Factor):
     def __init__(self, parts: Sequence[Any], rank: int, size: int) -> None:
         super().__init__(np.empty((rank, 0)))
         self.parts, self._size = list(parts), size
+
+    @property
+    def is_far_from_data(self) -> bool:
+        """Whether the next W should be solved afresh, and so depend on H alone."""
+        return self.depth >= _LONGEST_CHAIN
 
     @property
     def size(self) -> int:
@@ -87,7 +95,7 @@ class Chunks(NamedTuple):
     """Each chunk's lazy source, and the function that makes its `Data` from that."""
 
     sources: Sequence[Any]
-    opener: Callable[[Any], Data]
+    opener: Callable[[Any], Any]
 
     def run(self, task: Callable[..., Any] | str, *arguments: Any) -> list[Any]:
         """Return the lazy ``task(data, *arguments)`` of each chunk.
@@ -104,6 +112,10 @@ class Chunks(NamedTuple):
         message = dask.delayed(pickle.dumps((self.opener, task, encoded, columns)))
         rows = [factor.parts for factor in factors if isinstance(factor, RowFactor)]
         return _each(_run, [message] * len(self.sources), self.sources, *rows)
+
+    def total(self, task: Callable[..., Any], *arguments: Any) -> Any:
+        """Compute the sum of what `run` returns."""
+        return total(self.run(task, *arguments))
 
     def new_rows(
         self, shape: tuple[int, int], task: Callable[..., Any], *arguments: Any
@@ -150,7 +162,7 @@ def _run(message: bytes, source: Any, *rows: Any) -> Any:
         source = dask.get(source.graph, source.key)
     data, own = opener(source), iter(rows)
     factors = [Factor(*(next(own) if pair is None else pair)) for pair in columns]
-    products = {(): data.matrix}
+    products: dict[tuple[Any, ...], Sum] = {}
 
     def decode(value: Any) -> Any:
         if isinstance(value, _Reference):
@@ -159,7 +171,9 @@ def _run(message: bytes, source: Any, *rows: Any) -> Any:
             matrix = Sum({})
             for weight, pair in value.weighted:
                 if tuple(pair) not in products:
-                    products[tuple(pair)] = product(*decode(pair))
+                    products[tuple(pair)] = (
+                        product(*decode(pair)) if pair else data.matrix
+                    )
                 matrix += weight * products[tuple(pair)]
             return matrix
         if isinstance(value, Block):

@@ -109,6 +109,12 @@ class Source:
         X, weights = zip(*dask.compute(*taken), strict=True)
         return self.named(_stacked(X)), _stacked(weights)
 
+    def opened(self, opener: Callable[..., Any]) -> Chunks:
+        """Return chunks whose tasks are given ``opener(rows, weights)``."""
+        if self.weights[0] is None:
+            return Chunks(recipes(self.X, self.blocks), partial(opener, weights=None))
+        return Chunks(self.each(_pair), partial(_open_pair, opener))
+
     def data(self, for_completion: bool, scale: Any = None, offset: Any = None) -> Any:
         """Take one pass for the norm, and return the data that the engine runs on."""
         if not for_completion and self.weights[0] is None:
@@ -157,6 +163,14 @@ def _rows(X: Any, weights: Any, places: np.ndarray) -> tuple[Any, Any]:
     if weights is None:
         return X[places], None
     return X[places], check_entry_weight(weights, X.shape)[places]
+
+
+def _pair(X: Any, weights: Any) -> tuple[Any, Any]:
+    return X, weights
+
+
+def _open_pair(opener: Callable[[Any, Any], Any], pair: tuple[Any, Any]) -> Any:
+    return opener(*pair)
 
 
 def _stacked(parts: Any) -> Any:
