@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 from scipy.io import loadmat
 from sklearn.datasets import load_digits, load_sample_image
+from sklearn.feature_extraction.text import TfidfTransformer
 
 from skfilter.datasets import read_graph
 
@@ -33,12 +34,23 @@ def some_people(X, y, count, seed):
     return X[np.isin(y, chosen)], y[np.isin(y, chosen)]
 
 
+def counts(path):
+    return sparse.csr_array(sparse.load_npz(path), dtype=float)
+
+
+def log_normalised(cells):
+    return sparse.csr_array(cells * (1e4 / cells.sum(axis=1))[:, None]).log1p()
+
+
 # Name: the file under --data, its reader, and the rank.
 FILES = {
     "CBCL": ("nmf/CBCL.mat", lambda path: loadmat(path)["X"].T, 49),
     "Yale B": ("faces/yaleb_48x42.npz", lambda path: yale(path)[0], 40),
     "Jasper": ("hyperspectral/jasperRidge2_R198.mat", lambda p: loadmat(p)["Y"].T, 4),
     "classic": ("nmf/classic.mat", lambda path: loadmat(path)["X"], 20),
+    "BBC": ("nmf/bbc_counts.npz", lambda p: TfidfTransformer().fit_transform(counts(p)), 10),
+    "PBMC": ("nmf/pbmc_counts.npz", lambda path: log_normalised(counts(path)), 10),
+    "jazz": ("nmf/jazz_spectrogram.npz", lambda path: np.load(path)["X"], 16),
 }
 
 

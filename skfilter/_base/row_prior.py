@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from .._numerics import Entries, RowQuadratics
-from .held_out import Solver
+from .held_out import Solver, held_out_norms
 
 # Multiples of the training noise's variance to try. A high rank has fitted some of the
 # noise, so it shows too little.
@@ -46,12 +46,23 @@ class RowPrior(NamedTuple):
         relative[np.isinf(divisor)] = relative[:, np.isinf(divisor)] = 1
         return cls(mean * unit, relative, noise)
 
-    def solver(self, entries: Entries, h_unit: float, is_flat: bool = False) -> Solver:
-        """Return the posterior means at several levels of noise, and the prior's own.
+    def held_out_norms(
+        self, entries: Entries, basis: np.ndarray, h_unit: float, *solvers: Solver, is_flat: bool
+    ) -> np.ndarray:
+        """Add to the solvers' answers the prior's mean, and the posterior means.
 
-        The weights are those of the components over `h_unit`. `is_flat` leaves only the
-        prior's mean, which still bounds the error of a narrow component's wild weight.
+        These keep a narrow component from a wild weight. But they also mute a spare
+        one, so that too high a rank would score as well as the right one. Their errors
+        are therefore raised by what that many free weights cost in least squares.
+
+        `basis` holds the components over `h_unit`. `is_flat` leaves only the mean.
         """
+        norms = held_out_norms(entries, basis, *solvers, self._solver(entries, h_unit, is_flat))
+        if not is_flat:
+            norms[-1 - len(_INFLATIONS) : -1] *= (1 + basis.shape[1] / len(basis)) ** 0.5
+        return norms
+
+    def _solver(self, entries: Entries, h_unit: float, is_flat: bool) -> Solver:
         mean, identity = self.mean * (h_unit / entries.unit), np.eye(len(self.mean))
         variance = (self.noise / entries.error(0.5)) ** 2
         precision = np.linalg.inv(self.moments - 1 + _RIDGE * identity)

@@ -114,10 +114,12 @@ class BaseFactorization(Transformer):
             entries = read_entries(
                 rows, weights, self._is_completion, self._root_weight**2
             )
-            solvers = [row_solver(penalty := self._row_penalty(), entries, unit)]
+            solve = row_solver(penalty := self._row_penalty(), entries, unit)
             if prior := self._fitted_prior():  # a penalty is the user's own prior
-                solvers.append(prior.solver(entries, unit, is_flat=bool(penalty)))
-            norms.append(held_out_norms(entries, basis, *solvers))
+                given = entries, basis, unit, solve
+                norms.append(prior.held_out_norms(*given, is_flat=bool(penalty)))
+            else:
+                norms.append(held_out_norms(entries, basis, solve))
         return np.hypot.reduce(norms)
 
     @staticmethod

@@ -42,6 +42,8 @@ _ROUNDING = 1e-6
 _SUFFICIENT_DECREASE = 1e-4
 # The residual, relative to the data, below which the tolerance stops shrinking.
 _SMALLEST_SCALE = 3e-4
+# Below this violation omega is always measured, as it tells when float32 must end.
+_SURE = 3e-5
 
 
 class FactorPoint(NamedTuple):
@@ -59,7 +61,8 @@ class FactorPoint(NamedTuple):
 class FactorizationProblem(SplitProblem[FactorPoint]):
     """The blocks' steps, the two errors, restoration and acceleration.
 
-    Unaccelerated, every step is the paper's and blocks are minimised exactly.
+    Unaccelerated, every step is the paper's and blocks are minimised exactly. With the
+    run's `tol`, work that cannot bear on it is saved where the multipliers cancel.
     """
 
     n_blocks = 3
@@ -70,9 +73,11 @@ class FactorizationProblem(SplitProblem[FactorPoint]):
         penalties: tuple[Penalty, ...] = (Penalty(), Penalty()),
         n_fixed: int = 0,
         accelerated: bool = True,
+        tol: float = math.inf,
     ) -> None:
         self.data, self.M, self.penalties = data, data.matrix, penalties
         self.n_fixed, self.accelerated = n_fixed, accelerated
+        self.tol, self._omega_per_eta = tol, 0.0
         self._momentum, self._revivals_left = Momentum(), _REVIVALS
 
     def start(self, x0: tuple[Factor, Factor], y0: None) -> FactorPoint:
@@ -104,13 +109,17 @@ class FactorizationProblem(SplitProblem[FactorPoint]):
     def measure(self, point: FactorPoint, rho: float) -> tuple[float, float]:
         """Return the errors (38)."""
         c = point.Z - point.P
+        eta = self.data.norm(c)
+        if self._omega_per_eta and self._is_under_way(point, rho, eta):
+            return eta, self._omega_per_eta * eta
         pull = point.y - rho * c  # the gradient of L in P
         slope = point.Z - self.M - pull  # and in Z
         blocks = [self._block(point, side) for side in (ROWS, COLUMNS)]
         in_factors = self.data.squared_error(blocks, pull)
         omega = math.sqrt(in_factors + abs(self.data.inner(slope, slope)))
         self.data.resolve(min(omega, self.objective(point) / 10))
-        return self.data.norm(c), omega
+        self._omega_per_eta = omega / eta if eta else 0.0
+        return eta, omega
 
     def measure_start(self, point: FactorPoint, rho: float) -> tuple[float, float]:
         """Let the residual stand for omega, which saves a product with the data."""
@@ -140,9 +149,12 @@ class FactorizationProblem(SplitProblem[FactorPoint]):
 
     def minimize_block(self, point: FactorPoint, block: int, rho: float) -> FactorPoint:
         """Average for Z; for a factor, fit the target ``Z - y / rho``."""
+        cancels = rho == 1 and point.overshoot is not None  # then y is Z - M
         if block == _Z_BLOCK:
-            return point._replace(Z=(self.M + point.y + rho * point.P) / (1 + rho))
-        view, target = self._block(point, block, rho), point.Z - point.y / rho
+            pulled = point.Z if cancels else self.M + point.y
+            return point._replace(Z=(pulled + rho * point.P) / (1 + rho))
+        view = self._block(point, block, rho)
+        target = self.M if cancels else point.Z - point.y / rho
         if self.accelerated:
             factor = self.data.sweep(view, target, point.overshoot or 0.0)
         else:
@@ -201,6 +213,7 @@ class FactorizationProblem(SplitProblem[FactorPoint]):
             (same,) = point.P.weights
             P = Sum({same.refactored(factors): 1.0})
             point = point._replace(factors=factors, P=P, penalty=self._penalty(factors))
+        self._to_beat = self.objective(point)
         return point._replace(Z=point.P, y=point.P - self.M, overshoot=share)
 
     def improves(self, trial: FactorPoint, previous: FactorPoint, eta: float) -> bool:
@@ -230,6 +243,17 @@ class FactorizationProblem(SplitProblem[FactorPoint]):
     def error_scale(self, point: FactorPoint) -> float:
         """Return the unit of the tolerance."""
         return error_scale(self.objective(point))
+
+    def _is_under_way(self, point: FactorPoint, rho: float, eta: float) -> bool:
+        """Return whether an extrapolated step will be kept, and cannot be the last.
+
+        Then omega decides nothing, and its last ratio to eta saves a pass over W and H.
+        """
+        if rho != 1 or point.overshoot is None:
+            return False
+        objective = self.objective(point)
+        is_kept = self._to_beat - objective > _SUFFICIENT_DECREASE * eta * eta
+        return is_kept and eta > max(self.tol * error_scale(objective), _SURE)
 
     def _block(self, point: FactorPoint, side: int, rho: float = 1.0) -> Block:
         factor, partner = point.factors[side], point.factors[1 - side]

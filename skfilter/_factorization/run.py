@@ -105,7 +105,8 @@ def run_engine(
 ) -> tuple[Factorization, tuple[Factor, Factor]]:
     """Return the run, with H times `h_unit` and no W, and the engine's own factors."""
     scaled = tuple(p.in_units(data.loss_unit, math.sqrt(data.unit)) for p in penalties)
-    problem = FactorizationProblem(data, scaled, n_fixed, settings.is_accelerated)
+    options = n_fixed, settings.is_accelerated, math.sqrt(settings.tol)
+    problem = FactorizationProblem(data, scaled, *options)
     return drive(problem, factors, settings, data.loss_unit, h_unit)
 
 

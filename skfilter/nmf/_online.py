@@ -14,7 +14,7 @@ from .._numerics import Entries, RowQuadratics
 from ._losses import Targets
 
 # A row's say grows as its number to this power, as early rows met poor components.
-_RECENCY = 3
+_RECENCY = 8
 # A multiplicative step cannot leave zero, so it starts this share of a mean above it.
 _LIFT = 1e-3
 

@@ -17,6 +17,7 @@ from .._base import (
     fit_method,
     held_out_score,
     read_entries,
+    score_of,
     validate_gappy,
 )
 from .._factorization import rough_components
@@ -228,9 +229,10 @@ class ConstrainedNMF(ProximalFactorization):
         solvers: list[Any] = [lambda rows: self._fold_in(entries, rows, terms)]
         solvers += [] if terms else [RowQuadratics.minimiser]
         basis, unit = self._basis()
-        if stored := getattr(self, "_row_prior", None):  # a format 1 pickle has none
-            solvers.append(RowPrior(*stored).solver(entries, unit, is_flat=bool(terms)))
-        return held_out_score(entries, basis, *solvers)
+        if not hasattr(self, "_row_prior"):  # as in a pickle of format 1
+            return held_out_score(entries, basis, *solvers)
+        prior, is_flat = RowPrior(*self._row_prior), bool(terms)
+        return score_of(prior.held_out_norms(entries, basis, unit, *solvers, is_flat=is_flat))
 
     def _fields(self) -> dict[str, tuple[Any, ...]]:
         """Return the list, position and fields that each nested name stands for."""
