@@ -62,6 +62,8 @@ def _small_fits() -> list[tuple[Any, Any]]:
     fits = [
         (FilterNMF(2, tol=1e-10), X),  # so exact that it ends in float64
         (GaussianSpectraNMF(1, max_iter=2), gappy),
+        (FilterNMF(2, beta_loss=1), X),
+        (FilterNMF(2, beta_loss=1), gappy),
         (ImageInpainter(), gappy),
         (NMFCompletion(2), np.tile(gappy, (2, 1)) + rng.random((60, 20))),  # neighbours
         (ImageSegmenter(), rng.random((200, 200, 3))),
@@ -77,6 +79,7 @@ def _small_fits() -> list[tuple[Any, Any]]:
         graph.indptr = graph.indptr.astype(index_type)
         models = [FilterNMF(2), NMFCompletion(2), SymmetricNMF(unstored="zero")]
         models += [SDPMaxCut(), SDPMaxCut(tol=1e-9), SDPCommunityDetection()]
+        models += [FilterNMF(2, beta_loss=1)]
         models += [SDPMaxCut(solver="matrix")]
         fits += [(model.set_params(max_iter=30), graph) for model in models]
     return fits

@@ -21,7 +21,7 @@ from skfilter.optimize import Simplex, Smooth
 
 
 def expected_failures(estimator):
-    if isinstance(estimator, NMFCompletion):
+    if isinstance(estimator, NMFCompletion | FilterNMF):
         reason = "the prediction for a row is a row, where the check wants one number"
         return {f"check_estimator_sparse_{k}": reason for k in ("array", "matrix")}
     if isinstance(estimator, ImageSegmenter | ImageInpainter):
@@ -46,6 +46,8 @@ def expected_failures(estimator):
     [
         FilterNMF(),
         FilterNMF(2),
+        FilterNMF(2, beta_loss="kullback-leibler"),
+        FilterNMF(2, robust=True),
         NMFCompletion(),
         GaussianSpectraNMF(),
         GaussianSpectraNMF(1, baseline="constant"),

@@ -30,6 +30,7 @@ def run(tmp_path, monkeypatch, capsys):
         (["filter_study.py", "--size", "40"], "rho 1000", "filter_rho.png"),
         (["faces.py"], "synthetic", "faces.png"),
         (["digit_parts.py"], "strokes: 9", "digit_parts.png"),
+        (["topics.py"], "Stability 1.00", "topics.png"),
         (["max_cut.py"], "(cholesky)", "max_cut.png"),
         (["communities.py", "--most", "5"], "4 communities", "communities.png"),
         (["segment.py"], "from a box: 2", "segments.png"),

@@ -12,6 +12,7 @@ from skfilter.plot import (
     plot_components,
     plot_convergence,
     plot_filter,
+    plot_ranks,
     plot_spectrum,
     plot_unmixing,
 )
@@ -93,4 +94,13 @@ def test_a_run_of_minimize_is_drawn(x0):
         plot_convergence(result)[0].lines[0].get_ydata(), result.history["objective"]
     )
     assert not plot_filter(result).collections
+    pyplot.close("all")
+
+
+def test_the_ranks_plot_peaks_at_the_planted_rank():
+    data = make_low_rank(90, 30, 3, noise=0.1, random_state=0).data
+    scores, stabilities = plot_ranks(FilterNMF(random_state=0), data, [8, 1, 3])
+    ranks, values = scores.lines[0].get_data()
+    assert ranks[np.argmax(values)] == 3
+    assert stabilities.lines[1].get_ydata()[0] == pytest.approx(1)
     pyplot.close("all")

@@ -48,7 +48,11 @@ FILES = {
     "Yale B": ("faces/yaleb_48x42.npz", lambda path: yale(path)[0], 40),
     "Jasper": ("hyperspectral/jasperRidge2_R198.mat", lambda p: loadmat(p)["Y"].T, 4),
     "classic": ("nmf/classic.mat", lambda path: loadmat(path)["X"], 20),
-    "BBC": ("nmf/bbc_counts.npz", lambda p: TfidfTransformer().fit_transform(counts(p)), 10),
+    "BBC": (
+        "nmf/bbc_counts.npz",
+        lambda p: TfidfTransformer().fit_transform(counts(p)),
+        10,
+    ),
     "PBMC": ("nmf/pbmc_counts.npz", lambda path: log_normalised(counts(path)), 10),
     "jazz": ("nmf/jazz_spectrogram.npz", lambda path: np.load(path)["X"], 16),
 }

@@ -47,7 +47,12 @@ class RowPrior(NamedTuple):
         return cls(mean * unit, relative, noise)
 
     def held_out_norms(
-        self, entries: Entries, basis: np.ndarray, h_unit: float, *solvers: Solver, is_flat: bool
+        self,
+        entries: Entries,
+        basis: np.ndarray,
+        h_unit: float,
+        *solvers: Solver,
+        is_flat: bool,
     ) -> np.ndarray:
         """Add to the solvers' answers the prior's mean, and the posterior means.
 
@@ -57,9 +62,13 @@ class RowPrior(NamedTuple):
 
         `basis` holds the components over `h_unit`. `is_flat` leaves only the mean.
         """
-        norms = held_out_norms(entries, basis, *solvers, self._solver(entries, h_unit, is_flat))
+        norms = held_out_norms(
+            entries, basis, *solvers, self._solver(entries, h_unit, is_flat)
+        )
         if not is_flat:
-            norms[-1 - len(_INFLATIONS) : -1] *= (1 + basis.shape[1] / len(basis)) ** 0.5
+            norms[-1 - len(_INFLATIONS) : -1] *= (
+                1 + basis.shape[1] / len(basis)
+            ) ** 0.5
         return norms
 
     def _solver(self, entries: Entries, h_unit: float, is_flat: bool) -> Solver:

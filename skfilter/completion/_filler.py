@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from .._factorization import rescaled
-from .._numerics import with_values
+from .._numerics import spread, with_values
 from ._neighbours import Neighbours
 from ._prior import Observed, Posterior, Prior, batches
 
@@ -52,10 +52,20 @@ class Filler:
 
     def factors(self, rows: Rows) -> np.ndarray:
         """Return the posterior mean of each row's factor."""
-        size = self.prior[0].shape[1] ** 2
-        return np.vstack(
-            [found.means for _, _, found, _ in self.posteriors(rows, size)]
+        prior, n = Prior(*self.prior), rows.entries.shape[0]
+        moments = prior.second_moments()
+        parts, out = (
+            [*batches(n, moments.shape[1])],
+            np.empty((n, prior.loadings.shape[1])),
         )
+
+        def solve(first: int, last: int) -> None:
+            for batch in parts[first:last]:
+                seen = Observed.of(*self.standard(rows.take(batch)))
+                out[batch] = prior.posterior(seen, moments).means
+
+        spread(solve, len(parts), 100.0 * n * moments.shape[1])
+        return out
 
     def values(
         self, factors: np.ndarray, columns: np.ndarray, corrections: Any = 0
@@ -123,12 +133,12 @@ class Filler:
         return entries, is_used * (1.0 if rows.weights is None else rows.weights)
 
     def posteriors(
-        self, rows: Rows, width: int = 0
+        self, rows: Rows
     ) -> Iterator[tuple[slice, Observed, Posterior, np.ndarray]]:
         """Yield each batch's place, entries and posterior, and the second moments."""
         prior = Prior(*self.prior)
         moments, n = prior.second_moments(), rows.entries.shape[0]
-        for batch in batches(n, width or max(moments.shape)):
+        for batch in batches(n, max(moments.shape)):
             seen = Observed.of(*self.standard(rows.take(batch)))
             yield batch, seen, prior.posterior(seen, moments), moments
 

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .._numerics import with_values
+from .._numerics import spread, with_values
 
 _BATCH = 2**19  # numbers in a batch's largest array: 4 MB
 # The likelihood goes on rising, but after this many the fills hardly change.
@@ -68,8 +68,9 @@ class Prior(NamedTuple):
     def posterior(self, rows: Observed, moments: np.ndarray) -> Posterior:
         """Return what the rows' entries say of their factors, from `second_moments`."""
         size, precision = self.loadings.shape[1], 1 / self.noise
-        grams = ((rows.weights * precision) @ moments).reshape(-1, size, size)
-        pulls = (rows.weighted * precision) @ self.loadings - grams[:, -1]
+        weights, weighted = (_by_column(part, precision) for part in rows)
+        grams = (weights @ moments).reshape(-1, size, size)
+        pulls = weighted @ self.loadings - grams[:, -1]
         covariances = np.zeros_like(grams)
         covariances[:, :-1, :-1] = np.linalg.inv(grams[:, :-1, :-1] + np.eye(size - 1))
         means = np.einsum("ijk,ik->ij", covariances, pulls)
@@ -85,6 +86,12 @@ class Prior(NamedTuple):
         outer = found.covariances + found.means[:, :, None] * found.means[:, None]
         rest = outer.reshape(n, -1) @ doubts.T
         return np.maximum(own, 0), np.broadcast_to(rest + self.noise, own.shape)
+
+
+def _by_column(matrix: Any, factors: np.ndarray) -> Any:
+    if sparse.issparse(matrix):
+        return with_values(matrix, matrix.data * factors[matrix.indices])
+    return matrix * factors
 
 
 def batches(n_rows: int, width: int) -> Iterator[slice]:
@@ -132,14 +139,22 @@ def standardised(prior: Prior, moments: np.ndarray) -> Prior:
 def _expected_sums(prior: Prior, parts: list[Observed]) -> tuple[np.ndarray, ...]:
     """Return each column's normal equations, and the sum of the factors' moments."""
     (width, size), moments = prior.loadings.shape, prior.second_moments()
-    grams, pulls = np.zeros((width, size**2)), np.zeros((width, size))
-    total = np.zeros((size, size))
-    for rows in parts:
-        means, outer = prior.posterior(rows, moments)
-        outer += means[:, :, None] * means[:, None]
-        grams += rows.weights.T @ outer.reshape(len(outer), -1)
-        pulls += rows.weighted.T @ means
-        total += outer.sum(axis=0)
+
+    def add(first: int, last: int) -> tuple[np.ndarray, ...]:
+        grams, pulls = np.zeros((width, size**2)), np.zeros((width, size))
+        total = np.zeros((size, size))
+        for rows in parts[first:last]:
+            means, outer = prior.posterior(rows, moments)
+            outer += means[:, :, None] * means[:, None]
+            grams += rows.weights.T @ outer.reshape(len(outer), -1)
+            pulls += rows.weighted.T @ means
+            total += outer.sum(axis=0)
+        return grams, pulls, total
+
+    found = spread(add, len(parts), 100.0 * _BATCH * len(parts))
+    grams, pulls, total = (
+        sum(rest, first) for first, *rest in zip(*found, strict=True)
+    )
     return grams.reshape(width, size, size), pulls, total
 
 

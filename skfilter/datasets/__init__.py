@@ -1,6 +1,12 @@
 """Generators of planted problems, and readers of users' files."""
 
-from .._io import read_graph, read_image, read_image_folder, read_spectra
+from .._io import (
+    read_documents,
+    read_graph,
+    read_image,
+    read_image_folder,
+    read_spectra,
+)
 from ._block_model import make_block_model
 from ._faces import make_lambertian_faces
 from ._planted import make_low_rank, make_ratings
@@ -18,6 +24,7 @@ __all__ = [
     "make_spectra",
     "make_subspace_benchmark",
     "make_subspaces",
+    "read_documents",
     "read_graph",
     "read_image",
     "read_image_folder",

@@ -232,7 +232,9 @@ class ConstrainedNMF(ProximalFactorization):
         if not hasattr(self, "_row_prior"):  # as in a pickle of format 1
             return held_out_score(entries, basis, *solvers)
         prior, is_flat = RowPrior(*self._row_prior), bool(terms)
-        return score_of(prior.held_out_norms(entries, basis, unit, *solvers, is_flat=is_flat))
+        return score_of(
+            prior.held_out_norms(entries, basis, unit, *solvers, is_flat=is_flat)
+        )
 
     def _fields(self) -> dict[str, tuple[Any, ...]]:
         """Return the list, position and fields that each nested name stands for."""

@@ -41,6 +41,8 @@ def cases():
     yield "", sk.FilterNMF(3), X, "transform", {}
     penalised = sk.FilterNMF(3, alpha_W=0.001, l1_ratio=0.5, fixed_components=X[:1])
     yield "weighted", penalised, GAPPY, "transform", {"entry_weight": 2 + X}
+    yield "counts", sk.FilterNMF(3, beta_loss=1), X, "transform", {}
+    yield "robust", sk.FilterNMF(3, robust=True), GAPPY, "predict", {}
     yield "", sk.NMFCompletion(3), X, "predict", {}
     yield "scaled", sk.NMFCompletion(3), GAPPY * 5 ** np.arange(8), "transform", {}
     ratings = sparse.csr_array(np.nan_to_num(GAPPY))
