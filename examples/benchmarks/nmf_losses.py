@@ -54,7 +54,7 @@ def groups(folder):
 
 
 def ratio(peer, ours, X, repeats, **start):
-    """A peer that takes over ten seconds is timed once, as it needs no warming."""
+    """Return the ratio of times. A peer that takes ten seconds is timed once."""
     runs = [lambda model=model: quietly(model, X, **start) for model in (peer, ours)]
     if (theirs := timed(runs[0])[1]) > 10:
         return theirs / median_seconds(runs[1:], repeats)[0]
@@ -92,8 +92,9 @@ def junk():
     for options in {}, {"robust": True, "max_iter": 1}, {"robust": True}:
         model = FilterNMF(10, random_state=0, **options)
         seconds = timed(lambda model=model: quietly(model, X))[1]
+        error = norm(model.predict(X) - clean) / norm(clean)
         print(
-            f"A tenth junk, {options}: {norm(model.predict(X) - clean) / norm(clean):.2%} "
+            f"A tenth junk, {options}: {error:.2%} "
             f"off the clean matrix, in {seconds:.1f} s and {model.n_iter_} iterations"
         )
 

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .._numerics import spread, with_values
+from .._numerics import with_values
 
 _BATCH = 2**19  # numbers in a batch's largest array: 4 MB
 # The likelihood goes on rising, but after this many the fills hardly change.
@@ -139,22 +139,14 @@ def standardised(prior: Prior, moments: np.ndarray) -> Prior:
 def _expected_sums(prior: Prior, parts: list[Observed]) -> tuple[np.ndarray, ...]:
     """Return each column's normal equations, and the sum of the factors' moments."""
     (width, size), moments = prior.loadings.shape, prior.second_moments()
-
-    def add(first: int, last: int) -> tuple[np.ndarray, ...]:
-        grams, pulls = np.zeros((width, size**2)), np.zeros((width, size))
-        total = np.zeros((size, size))
-        for rows in parts[first:last]:
-            means, outer = prior.posterior(rows, moments)
-            outer += means[:, :, None] * means[:, None]
-            grams += rows.weights.T @ outer.reshape(len(outer), -1)
-            pulls += rows.weighted.T @ means
-            total += outer.sum(axis=0)
-        return grams, pulls, total
-
-    found = spread(add, len(parts), 100.0 * _BATCH * len(parts))
-    grams, pulls, total = (
-        sum(rest, first) for first, *rest in zip(*found, strict=True)
-    )
+    grams, pulls = np.zeros((width, size**2)), np.zeros((width, size))
+    total = np.zeros((size, size))
+    for rows in parts:
+        means, outer = prior.posterior(rows, moments)
+        outer += means[:, :, None] * means[:, None]
+        grams += rows.weights.T @ outer.reshape(len(outer), -1)
+        pulls += rows.weighted.T @ means
+        total += outer.sum(axis=0)
     return grams.reshape(width, size, size), pulls, total
 
 

@@ -31,8 +31,6 @@ _ENOUGH_HELD_OUT = 100_000
 # Each strength is at least this much weaker than the last, and gets this many steps. A
 # finer search leaves the fills as they are, since the prior refines the components.
 _LEAST_STRIDE, _STEPS = 3, 5
-# With this many entries the steps take seconds, and fewer rank the strengths as well.
-_LARGE, _STEPS_IF_LARGE = 2_000_000, 3
 
 
 class Choice(NamedTuple):
@@ -64,10 +62,9 @@ def choose_alpha(
     alphas: list[float] = []
     errors: list[float] = []
     best, best_start, best_losses = 0, start, None
-    steps = _STEPS_IF_LARGE if data.n_observed > _LARGE else _STEPS
     while training.n_observed:
         label = f"{settings.label}, trying alpha={alpha:.2g}"
-        stage = replace(settings, label=label, max_iter=min(settings.max_iter, steps))
+        stage = replace(settings, label=label, max_iter=min(settings.max_iter, _STEPS))
         run = factorize(training, rank, start, shrinkage(training, alpha), stage, seed)
         start, losses = (run.W, run.H), _losses(held_out, run)
         alphas.append(alpha)

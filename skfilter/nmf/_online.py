@@ -17,6 +17,7 @@ from ._losses import Targets
 _RECENCY = 8
 # A multiplicative step cannot leave zero, so it starts this share of a mean above it.
 _LIFT = 1e-3
+_UPDATES = 4  # of H for a batch: together they cost less than solving for its weights
 
 
 class Past(NamedTuple):
@@ -87,12 +88,16 @@ def multiplicative_step(
     )
     lifted = x + _LIFT * (x.mean(axis=0) + _LIFT * x.mean())
     rows, mean = Factor(np.ascontiguousarray(W.T / w_unit)), past.prior.mean / w_unit
-    pulls, pushes = targets.T.pulls_and_pushes(Factor(lifted), rows)
     share = targets.n_observed / np.prod(targets.shape)
     usual = (mean @ lifted + 1e-16) ** (targets.loss.beta - 1)
     held = share * past.weight * np.outer(mean, usual) + 1e-30
     scaled = penalty.in_units(targets.loss_unit, h_unit)
-    found = (held * x + lifted * pulls) / (held + pushes + scaled.l1 + scaled.l2 * x)
+    found = lifted
+    for _ in range(_UPDATES):
+        found[:n_fixed] = x[:n_fixed]
+        pulls, pushes = targets.T.pulls_and_pushes(Factor(found), rows)
+        pushes = held + pushes + scaled.l1 + scaled.l2 * found
+        found = (held * x + found * pulls) / pushes
     return np.vstack([H[:n_fixed], found[n_fixed:] * h_unit])
 
 

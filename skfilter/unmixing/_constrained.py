@@ -183,7 +183,7 @@ class ConstrainedNMF(ProximalFactorization):
             problem = ProximalProblem(entries, given)
             self.reconstruction_err_ = problem.residual_norm(self._best_W(entries), H)
         noise = self.reconstruction_err_ / entries.n_observed**0.5
-        self._row_prior = tuple(RowPrior.of(W, noise))
+        self._row_prior: tuple[Any, ...] = tuple(RowPrior.of(W, noise))
         self.constraint_violation_ = max(
             self._violation(own, factor)
             for own, factor in zip(given, (W, H), strict=True)

@@ -26,7 +26,7 @@ GAPPY = np.where(rng.random(X.shape) < 0.3, np.nan, X)
 START = {"W": rng.random((300, 3)), "H": rng.random((3, 20))}
 MODEL = FilterNMF(3, init="custom", tol=1e-6)
 FRAME = pd.DataFrame(GAPPY, np.arange(300) * 2, [f"x{j}" for j in range(20)])
-CHAIN = "skfilter._factorization.chunked.data._LONGEST_CHAIN"
+CHAIN = "skfilter._factorization.chunked.remote._LONGEST_CHAIN"
 
 
 @pytest.fixture(scope="module")

@@ -124,7 +124,7 @@ def test_every_estimator_scores_the_same_without_the_compiler(fresh):
             print(model.set_params(random_state=0).fit(X).score(X))
     """
     plain = np.array(fresh(SUITE, code, NUMBA_DISABLE_JIT="1"), float)
-    assert len(plain) == 12
+    assert len(plain) == 13
     assert_allclose(plain, np.array(fresh(SUITE, code), float), rtol=0.02)
 
 

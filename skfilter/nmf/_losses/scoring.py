@@ -47,6 +47,8 @@ def held_out_norms(
             loss = Huber.suiting(x, p)
         rows = (replace(t, loss=loss).row_losses(V[which], B) for t, V, B in pairs)
         losses.append(max(sum(part.sum() for part in rows), 0.0))
+    if prior is not None:  # as in `RowPrior.held_out_norms`
+        losses[0] *= 1 + len(H) / len(folds)
     errors = np.sqrt(2 * np.array(losses)) * targets.loss_unit
     return np.r_[errors, (targets.n_observed * targets.units.weight) ** 0.5]
 
