@@ -72,15 +72,15 @@ def measure(X, rank, beta, repeats):
 
     # This is the peer's own start, so it ends at the same loss.
     start = dict(zip("WH", _initialize_nmf(X, rank, random_state=0), strict=True))
-    ours.set_params(init="custom", tol=0, max_iter=100)
-    objectives = quietly(ours, X, **start).history_["objective"]
-    same, reached = (
-        np.nan,
-        np.flatnonzero(objectives <= peer.reconstruction_err_**2 / 2),
-    )
-    if reached.size:
-        ours.set_params(max_iter=int(reached[0]) + 1)
-        same = ratio(peer.set_params(init="custom"), ours, X, repeats, **start)
+    ours.set_params(init="custom", tol=0)
+    same, target = np.nan, peer.reconstruction_err_
+    for count in np.unique(np.geomspace(1, 100, 25).astype(int)):
+        if (
+            quietly(ours.set_params(max_iter=count), X, **start).reconstruction_err_
+            <= target
+        ):
+            same = ratio(peer.set_params(init="custom"), ours, X, repeats, **start)
+            break
     return same, default, loss, polish, spread
 
 
@@ -103,7 +103,7 @@ if __name__ == "__main__":
     options = arguments(__doc__)
     junk()
     for title, beta, sets in groups(options.data):
-        print(f"{title}: same start, defaults, loss, final solve, from a poor rho")
+        print(f"{title}: same start, defaults, loss, polish, from a poor rho")
         found = []
         for name, (X, rank) in sets.items():
             found.append(measure(X, rank, beta, options.repeats))

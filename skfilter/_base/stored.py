@@ -126,6 +126,16 @@ def _completion_from_1(state: State) -> None:
         state["indicator_features_"] = np.empty(0, np.intp)
 
 
+def _spectra_from_1(state: State) -> None:
+    state |= {"moving": False, "despike": False, "tied_widths": None, "tied_spacings": None}
+    if "peaks_" in state:  # the training spectra are gone, so some figures are unknown
+        unknown = np.full(state["n_components_"], np.nan)
+        added = {"height_stderr": unknown, "area_stderr": unknown, "asymmetry": np.zeros(len(unknown))}
+        state |= {"peaks_": state["peaks_"] | added, "moving_": False}
+        state |= {"shape_": state["shape"], "baseline_": state["baseline"], "baseline_intervals_": 0}
+        state |= dict.fromkeys(["spectrum_peaks_", "noise_", "spikes_", "_lines", "_tracking"])
+
+
 def _subspaces_from_1(state: State) -> None:
     state |= {"image_shape": None, "min_margin": None}
     if "labels_" in state:  # the training rows are gone, so their margins are unknown
@@ -141,5 +151,6 @@ _STEPS: list[tuple[int, str, Callable[[State], None]]] = [
     (1, "SDPMaxCut", _max_cut_from_1),
     (1, "ImageSegmenter", _segmenter_from_1),
     (1, "NMFCompletion", _completion_from_1),
+    (1, "GaussianSpectraNMF", _spectra_from_1),
     (1, "LRSCClustering", _subspaces_from_1),
 ]

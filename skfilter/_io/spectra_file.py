@@ -1,11 +1,18 @@
 """Reads spectra from text, as instruments and spreadsheets save it."""
 
+import itertools
+import os
 import re
+from collections.abc import Sequence
+from numbers import Integral
 
 import numpy as np
 from sklearn.utils import Bunch
 
+from . import spectra_formats as _formats
 from . import text as _text
+from .spectra_columns import among_axes, pivoted, with_uncertainty
+from .spectra_formats import Found
 from .spectra_layout import (
     AXIS_TITLE,
     axis_column,
@@ -17,12 +24,9 @@ from .spectra_layout import (
     with_corner,
     without_units,
 )
-from .table import Row, Table, find_table
+from .table import Row, SeveralTables, Table, find_table
 
-# JCAMP-DX with many points on a line.
-_PACKED = re.compile(
-    r"\(X\+\+\(Y\.\.Y\)\)|\(XY\.\.XY\)\s+[^,\n]+,[^,\n]+,", re.IGNORECASE
-)
+_BLOCK_TITLE = re.compile(r"\W*(?:title|name)\s*[=:](.*)", re.IGNORECASE)
 
 
 def read_spectra(
@@ -31,8 +35,15 @@ def read_spectra(
     orientation: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    delimiter: str | None = None,
+    skiprows: int = 0,
+    usecols: Sequence[int] | None = None,
 ) -> Bunch:
-    r"""Read a table of spectra on one axis, gzipped or not.
+    r"""Read spectra on one axis from a table, gzipped or not, or a standard format.
+
+    The formats are JCAMP-DX, gamma spectra in .Spe files, and workbooks. Workbooks and
+    compressed JCAMP-DX need the ``formats`` extra. A table may have a spectrum in each
+    column or row, or one value on each line after its coordinates and its axis.
 
     Fields may be parted by commas, semicolons, tabs or spaces. Header and footer lines,
     comments and empty rows are skipped. Empty cells, infinities and marks such as "NA"
@@ -49,12 +60,23 @@ def read_spectra(
         The decimal mark, where the file leaves it in doubt.
     encoding : str, optional
         By default UTF-8, UTF-16 or else Windows-1252. It matters only to names.
+    delimiter : str, optional
+        The character between fields; a space stands for any white space. By default it
+        is guessed.
+    skiprows : int, default=0
+        The number of lines at the top to ignore.
+    usecols : sequence of int, optional
+        The column of the axis and then those of the spectra, counted from 0. Nothing is
+        then guessed of the layout, and lines with no axis value are left out.
 
     Returns
     -------
     Bunch
         `data` of shape (n_spectra, n_points), `wavenumbers` in the file's order, and
         `names`, a list of the spectra's titles as written, or else of "1", "2", ...
+        `uncertainty` is like `data`, from a .xye file or columns titled as errors.
+        `coordinates` has a row for each spectrum of a map or series that lists one
+        value a line. Both are otherwise None.
 
     Examples
     --------
@@ -66,20 +88,111 @@ def read_spectra(
     """
     _text.check_option("orientation", orientation, "columns", "rows")
     _text.check_option("decimal", decimal, ".", ",")
+    if delimiter is not None and not (
+        isinstance(delimiter, str) and len(delimiter) == 1
+    ):
+        raise ValueError(f"delimiter must be one character, got {delimiter!r}.")
+    if not isinstance(skiprows, Integral) or skiprows < 0:
+        raise ValueError(f"skiprows must be a number of lines, got {skiprows!r}.")
+    if usecols is not None and (
+        np.ndim(usecols) != 1
+        or len(usecols) < 2
+        or np.array(usecols).dtype.kind not in "iu"
+        or orientation == "rows"
+    ):
+        raise ValueError(
+            "usecols must number the axis's column and at least one spectrum's, and "
+            f"cannot go with orientation='rows'; got {usecols!r}."
+        )
+    name = str(
+        path if isinstance(path, str | os.PathLike) else getattr(path, "name", "")
+    )
     with _text.naming(path):
-        lines = _text.read_lines(path, encoding)
-        if _PACKED.search("\n".join(lines[:1000])):  # its header says so
-            raise ValueError("this is packed JCAMP-DX. Export it as text or CSV")
-        table = with_corner(find_table(lines, decimal))
-        if orientation != "columns" and (bare := without_units(table)):
-            other = find_table(bare, decimal)
-            table = other if (orientation or orientation_of(other)) == "rows" else table
-        by_rows = (orientation or orientation_of(table)) == "rows"
-        axis, data, names = _read_rows(table) if by_rows else _read_columns(table)
-        if not data.size:
+        content, lines = _text.content_of(path), None
+        if isinstance(content, bytes):
+            _formats.refuse_vendors(content, name)
+            if (lines := _formats.workbook_lines(content)) is not None:
+                delimiter = "\t"
+        lines = _text.lines_of(content, encoding) if lines is None else lines
+        lines[:skiprows] = [""] * min(skiprows, len(lines))
+        found = None
+        if usecols is None and delimiter is None and decimal != ",":
+            found = _formats.read_jcamp(lines) or _formats.read_gamma(lines)
+        if found is None:
+            found = _read_blocks(lines, orientation, decimal, delimiter, usecols)
+            if usecols is None and found.coordinates is None:
+                found = with_uncertainty(found, ".xye" in name.lower()[-7:])
+        if not found.data.size:
             raise ValueError("it holds an axis, but no spectrum")
-    names = [name or str(number) for number, name in enumerate(names, 1)]
-    return Bunch(data=np.ascontiguousarray(data), wavenumbers=axis.copy(), names=names)
+    return Bunch(
+        data=np.ascontiguousarray(found.data),
+        wavenumbers=found.axis.copy(),
+        names=[title or str(number) for number, title in enumerate(found.names, 1)],
+        uncertainty=found.uncertainty,
+        coordinates=found.coordinates,
+    )
+
+
+def _read_blocks(
+    lines: list[str],
+    orientation: str | None,
+    decimal: str | None,
+    delimiter: str | None,
+    usecols: Sequence[int] | None,
+) -> Found:
+    """Read one table, or several that share their axis."""
+    try:
+        table = find_table(lines, decimal, delimiter)
+    except SeveralTables as error:
+        parts = []
+        try:
+            for first, last in itertools.pairwise([0, *error.ends]):
+                table = find_table(lines[first:last], decimal, delimiter)
+                part = _read_table(table, orientation, decimal, usecols)
+                titles = map(_BLOCK_TITLE.match, lines[first:last])
+                title = next((found[1].strip() for found in titles if found), None)
+                parts.append(
+                    part._replace(names=[title])
+                    if title and len(part.names) == 1
+                    else part
+                )
+            return _formats.stacked(parts)
+        except ValueError:
+            raise ValueError(str(error)) from None
+    return _read_table(table, orientation, decimal, usecols)
+
+
+def _read_table(
+    table: Table,
+    orientation: str | None,
+    decimal: str | None,
+    usecols: Sequence[int] | None,
+) -> Found:
+    if usecols is None and orientation != "rows":
+        if found := pivoted(table):
+            return found
+        usecols = among_axes(table)
+    if usecols is not None:
+        return _read_chosen(table, list(usecols))
+    table = with_corner(table)
+    if orientation != "columns" and (bare := without_units(table)):
+        other = find_table(bare, decimal, table.separator)
+        table = other if (orientation or orientation_of(other)) == "rows" else table
+    by_rows = (orientation or orientation_of(table)) == "rows"
+    return Found(*(_read_rows(table) if by_rows else _read_columns(table)))
+
+
+def _read_chosen(table: Table, columns: list[int]) -> Found:
+    width, titles = table.values.shape[1], titles_of(table)
+    if not all(-width <= j < width for j in columns):
+        raise ValueError(
+            f"it has {width} columns, so there is none for usecols={columns}"
+        )
+    axis, *rest = columns = [j % width for j in columns]
+    is_point = ~np.isnan(table.values[:, axis])
+    _refuse_text(table.rows[is_point.argmax() :], columns)
+    values = table.values[is_point]
+    return Found(values[:, axis], values[:, rest].T, [titles[j] for j in rest])
 
 
 def _read_columns(table: Table) -> tuple[np.ndarray, np.ndarray, list[str]]:
@@ -111,8 +224,8 @@ def _read_columns(table: Table) -> tuple[np.ndarray, np.ndarray, list[str]]:
         is_alike = is_paired or (titles[j] and titled_alike)
         if is_alike and j % 2 == 0 and j and is_ordered(other):
             raise ValueError(
-                f"column {j + 1}, {titles[j]!r}, is a second axis. Save each spectrum "
-                "as a file of its own, and interpolate them onto one axis"
+                f"column {j + 1}, {titles[j]!r}, is a second axis. Read one spectrum "
+                f"at a time, as with usecols=({j}, {j + 1})"
             )
     return axis, values[:, kept].T, [titles[j] for j in kept]
 

@@ -24,7 +24,7 @@ def without_units(table: Table) -> list[str] | None:
     """Return the lines with titles such as "400 nm", or R's "X400", made numbers."""
     for number in range(table.rows[0].number - 1, 0, -1):
         if table.lines[number - 1].strip():
-            first, *rest = table.fields(number)
+            first, *rest = table.fields(number) or [""]
             found = [_POINT_TITLE.fullmatch(title) for title in (first, *rest)]
             if len(rest) < 3 or not all(found[1:]):
                 return None
@@ -88,6 +88,8 @@ def titles_of(table: Table) -> list[str]:
             fields = list(filter(None, fields))
         if len(fields) == width + 1 and fields[0].endswith(":"):
             fields = fields[1:]
+        elif len(fields) > width and _ends_in_separator(table):
+            fields = fields[:width]  # the last columns have titles, but no values
         elif len(fields) == width - 1 > 1:
             fields = ["", *fields]
         if len(fields) == width and any(fields[1:]):
@@ -97,6 +99,10 @@ def titles_of(table: Table) -> list[str]:
             break
     distinct = (titles for titles in found if len(set(titles)) == width)
     return next(distinct, found[0] if found else [""] * width)
+
+
+def _ends_in_separator(table: Table) -> bool:
+    return table.separator != " " and not table.fields(table.rows[-1].number)[-1]
 
 
 def axis_column(values: np.ndarray, titles: list[str]) -> int | None:
@@ -129,7 +135,7 @@ def orientation_of(table: Table) -> str:
     if column is None:
         raise ValueError(
             "neither the first column nor the first row runs in order, as an axis "
-            "would. If one is the axis even so, pass orientation='columns' or 'rows'"
+            "would. Name the columns with usecols, or pass orientation='rows'"
         )
     down = body[:, column]
     if body_of(table).start and is_count(down) != is_count(head):
@@ -150,6 +156,6 @@ def _refuse_long_format(body: np.ndarray, titles: list[str]) -> None:
     for j, title in enumerate(titles[:8]):
         if AXIS_TITLE.search(title) and 1 < len(np.unique(body[:, j])) <= len(body) / 2:
             raise ValueError(
-                f"its axis, {title!r}, repeats, so it lists one value a line. Pivot "
+                f"its axis, {title!r}, repeats, but not once for each spectrum. Pivot "
                 "it into a table with one spectrum a column"
             )

@@ -54,13 +54,25 @@ class Table(NamedTuple):
     def lines_above(self) -> Iterator[list[str]]:
         """Yield the fields of each line before the table, nearest first."""
         for number in range(self.rows[0].number - 1, 0, -1):
-            if self.lines[number - 1].strip(_text.EMPTY + "-=_:#"):
+            if self.lines[number - 1].strip(_text.EMPTY + "-=_:#%"):
                 yield self.fields(number)
 
 
-def find_table(lines: list[str], decimal: str | None) -> Table:
+class SeveralTables(ValueError):
+    """The numbers form several tables, of which `ends` numbers the last lines."""
+
+    ends: list[int]
+
+
+def find_table(
+    lines: list[str], decimal: str | None, delimiter: str | None = None
+) -> Table:
     """Return the run of lines that holds the most numbers."""
-    if decimal != "." and 2 * sum(map(bool, map(_COMMAS.match, lines))) > len(lines):
+    if (
+        not delimiter
+        and decimal != "."
+        and 2 * sum(map(bool, map(_COMMAS.match, lines))) > len(lines)
+    ):
         lines = [line.replace(", ", ";") for line in lines]
     kept = [
         (number, line)
@@ -70,7 +82,7 @@ def find_table(lines: list[str], decimal: str | None) -> Table:
     # From the middle first, as a header may spell its numbers in another way.
     rotated = [line for _, line in kept[len(kept) // 2 :] + kept[: len(kept) // 2]]
     sample = rotated[:: len(rotated) // _SAMPLE_LINES + 1]
-    separator = max(_SEPARATORS, key=lambda s: _numeric_length(sample, s))
+    separator = delimiter or max(_SEPARATORS, key=lambda s: _numeric_length(sample, s))
     may_hold_comma = separator != "," or any('"' in line for line in sample)
     numeric = (_numeric_fields(line, separator) for line in rotated if may_hold_comma)
     starts = [row for line in sample if (row := _numeric_fields(line, separator))]
@@ -187,15 +199,19 @@ def _longest_run(rows: list[Row], lines: list[str]) -> list[Row]:
     groups = itertools.groupby(range(len(rows)), inside.__getitem__)
     runs = [list(indices) for is_table, indices in groups if is_table]
     longest = max(runs, key=lambda run: sum(counts[i] for i in run))
+    is_named, others = width > 3 and 0 in rows[longest[-1]].text, []
     for run in runs:
-        is_named = width > 3 and 0 in rows[longest[-1]].text
         alike = sum(counts[i] + is_named == width == len(rows[i].values) for i in run)
         if run is not longest and (alike > 1 or (alike and run[0] == longest[-1] + 2)):
-            number = rows[min(run[-1], longest[-1]) + 1].number
-            raise ValueError(
-                f"line {number}, {lines[number - 1][:60]!r}, breaks the numbers into "
-                "two tables. Mend it, or save each table as a file of its own"
-            )
+            others.append(run)
+    if others:
+        number = rows[min(others[0][-1], longest[-1]) + 1].number
+        error = SeveralTables(
+            f"line {number}, {lines[number - 1][:60]!r}, breaks the numbers into two "
+            "tables with different axes. Mend it, or save each as a file of its own"
+        )
+        error.ends = sorted(rows[run[-1]].number for run in [longest, *others])
+        raise error
     # Counts and ranges may stand right beside the table.
     proper = [
         i

@@ -31,14 +31,22 @@ _MARKS = {
 }
 _GROUPED = r"[+-]?[1-9]\d{0,2}(?:%s\d{3})+"
 _NUMBER = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
+_PADDED = re.compile(r"^([A-Za-z#][^\0\n]*)\0+(?=\r?$)", re.MULTILINE)
+_HEADER = 10_000  # characters
 _FULL_WIDTH = {code + 0xFEE0: code for code in b"+,-.0123456789"}
 _PLAIN = str.maketrans({"\u2212": "-", "\xa0": " ", "\u202f": " ", "\ufeff": None})
 
 
 def read_lines(source: Source, encoding: str | None = None) -> list[str]:
     """Return the lines of a file, gzipped or not, whatever ends them."""
-    content = _content(source)
+    return lines_of(content_of(source), encoding)
+
+
+def lines_of(content: bytes | str, encoding: str | None) -> list[str]:
+    """Return the lines of a file's content."""
     text = content if isinstance(content, str) else _decode(content, encoding)
+    if "\0" in text:  # instruments pad a name in the header with zeros
+        text = _PADDED.sub(r"\1", text[:_HEADER]) + text[_HEADER:]
     if "\0" in text.rstrip("\0"):
         raise ValueError("this is not a text file. Export it as text or CSV")
     if not text.isascii():
@@ -117,7 +125,8 @@ def naming(source: Source) -> Iterator[None]:
         raise ValueError(f"Cannot read {name}: {error}.") from error
 
 
-def _content(source: Source) -> bytes | str:
+def content_of(source: Source) -> bytes | str:
+    """Return a file's bytes, unzipped, or its text."""
     if isinstance(source, str | os.PathLike):
         _check_size(os.path.getsize(source))
         source = io.BytesIO(Path(source).read_bytes())

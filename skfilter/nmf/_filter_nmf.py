@@ -89,8 +89,9 @@ class FilterNMF(FittingNMF):
     reconstruction_err_ : float
         The root of twice the (weighted) loss on the observed entries, once W is solved
         as in `transform`; by default that is the Frobenius norm of the residual.
-        ``history_["objective"]`` is before that solve. After `partial_fit`, it is the
-        last batch's.
+        ``history_["objective"]`` is before that solve. Under a beta-divergence only
+        `fit_transform` makes it, so `fit` may report a little more. After
+        `partial_fit`, it is the last batch's.
     corner_ : float or None
         With ``robust=True``, the size of residual beyond which an entry is discounted.
     n_components_, n_features_in_, n_samples_seen_ : int
@@ -192,7 +193,7 @@ class FilterNMF(FittingNMF):
         entry_weight: MatrixLike | None = None,
     ) -> Self:
         """Learn the components. The arguments are those of `fit_transform`."""
-        self._fit(X, y, W, H, entry_weight)
+        self._fit(X, y, W, H, entry_weight, needs_weights=False)
         return self
 
     def fit_transform(
@@ -220,7 +221,7 @@ class FilterNMF(FittingNMF):
         -------
         W : ndarray of shape (n_samples, n_components)
         """
-        found = self._fit(X, y, W, H, entry_weight)
+        found = self._fit(X, y, W, H, entry_weight, needs_weights=True)
         return self.transform(X, entry_weight) if is_dask(X) else found
 
     def partial_fit(

@@ -26,7 +26,9 @@ class FittingNMF(FittedNMF):
 
     @fit_method
     @borrowed_threads()
-    def _fit(self, X: Any, y: Any, W: Any, H: Any, entry_weight: Any) -> Any:
+    def _fit(
+        self, X: Any, y: Any, W: Any, H: Any, entry_weight: Any, needs_weights: bool
+    ) -> Any:
         loss = self._asked_loss()
         if loss is not None and self.scheme != "cyclic_minimization":
             raise ValueError(f"scheme={self.scheme!r} needs the squared loss.")
@@ -48,7 +50,9 @@ class FittingNMF(FittedNMF):
             if run.corner is not None:
                 targets = replace(targets, loss=_losses.Huber(run.corner))
             H = run.H.astype(X.dtype, copy=False)
-            W, error, residual = _losses.fold_under(targets, H, penalties[0], run.W)
+            # Solving for W would take about as long as the fit, for its last digit.
+            rows = H, penalties[0], run.W, needs_weights or self.robust
+            W, error, residual = _losses.fold_under(targets, *rows)
             self._keep(run.H, penalties[0], X.dtype)
             self._report(run, W, error, residual, self._remedy())
         prior = RowPrior.of(W, self.reconstruction_err_ / data.n_observed**0.5)

@@ -19,6 +19,7 @@ from ._bsdmm.constraints import (
 from ._bsdmm.engine import Prox, bsdmm, sdmm
 from ._bsdmm.penalties import L1, L2, Group, Smooth, TotalVariation
 from ._bsdmm.term import Composed, Subset, Term
+from ._bsdmm.unimodal import Unimodal
 from ._filter import Filter
 from ._loop import History
 from ._nlp.interface import minimize, scipy_method
@@ -58,6 +59,7 @@ __all__ = [
     "SumToOne",
     "Term",
     "TotalVariation",
+    "Unimodal",
     "admm",
     "bsdmm",
     "douglas_rachford",

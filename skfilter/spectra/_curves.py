@@ -1,19 +1,50 @@
 """Peaks and baselines, and their derivatives, on an axis from 0 to 1."""
 
-import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
+from scipy.interpolate import BSpline
 
-SHAPES = ("gaussian", "lorentzian", "pseudo_voigt")
-# Every shape is given the full width at half maximum of a Gaussian of its sigma.
-FWHM_PER_SIGMA = math.sqrt(8 * math.log(2))
-# Columns of a table of peaks. Only a pseudo-Voigt has the last, its Lorentzian share.
+from ._shapes import SHAPES
+
+# Columns of a table of peaks. The shape's own parameters begin at the last.
 MEAN, LOG_SIGMA, MIX = range(3)
-# Further out a Gaussian is set to zero, as subnormal numbers are very slow.
-_REACH = 11.0
+
+
+class Baseline(NamedTuple):
+    """A polynomial, where a `degree` of -1 is none; or an exponential; or a spline."""
+
+    degree: int = -1
+    is_exponential: bool = False
+    n_intervals: int = 0
+
+    @classmethod
+    def named(cls, name: str | int | None) -> "Baseline":
+        """Return the simplest one that the parameter allows."""
+        return NAMED[name] if name in NAMED else cls(int(name or 0))
+
+    @property
+    def name(self) -> str | int | None:
+        """What the parameter would call it."""
+        names = (name for name, own in NAMED.items() if own == self)
+        return "smooth" if self.n_intervals else next(names, self.degree)
+
+    @property
+    def has_constant(self) -> bool:
+        """Whether it absorbs a spectrum's mean."""
+        return self.degree >= 0
+
+
+NAMED: dict[str | int | None, Baseline] = {
+    None: Baseline(),
+    "auto": Baseline(),
+    "constant": Baseline(0),
+    "linear": Baseline(1),
+    "exponential": Baseline(-1, True),
+    "smooth": Baseline(3, False, 1),
+}
 
 
 class Parameters(NamedTuple):
@@ -55,28 +86,32 @@ class Curves(NamedTuple):
 
 @dataclass
 class Model:
-    """A shape and a baseline; a `degree` of -1 is no polynomial."""
+    """A shape and a baseline."""
 
     axis: np.ndarray
     shape: str
-    degree: int
-    is_exponential: bool
+    baseline: Baseline
 
     def __post_init__(self) -> None:
-        terms = legvander(2 * self.axis - 1, max(self.degree, 0))
-        self._polynomials = terms.T[: self.degree + 1]
+        degree, _, count = self.baseline
+        if count:
+            knots = np.arange(-degree, count + degree + 1) / count
+            terms = BSpline.design_matrix(self.axis.clip(0, 1), knots, degree).toarray()
+        else:
+            terms = legvander(2 * self.axis - 1, max(degree, 0))[:, : degree + 1]
+        self._polynomials = terms.T
 
     def table(self, means: np.ndarray, sigmas: np.ndarray | float) -> np.ndarray:
-        """Return a table of peaks; pseudo-Voigts start mostly Gaussian."""
-        columns = np.broadcast_arrays(means, np.log(sigmas), 0.25)
-        return np.column_stack(columns[: 2 + (self.shape == "pseudo_voigt")])
+        """Return a table of peaks, at the shape's usual start."""
+        columns = means, np.log(sigmas), *SHAPES[self.shape].start
+        return np.column_stack(np.broadcast_arrays(*columns))
 
     def curves(self, parameters: Parameters) -> Curves:
         """Return the basis and its derivatives in every parameter."""
         peaks, rate = parameters
         sigmas = np.exp(peaks[:, [LOG_SIGMA]])
         distance = (self.axis - peaks[:, [MEAN]]) / sigmas
-        values, fall, *by_mix = profile(self.shape, distance, peaks[:, MIX:])
+        values, fall, *by_mix = SHAPES[self.shape].profile(distance, peaks[:, MIX:])
         decay = np.exp(np.outer(rate, 0.5 - self.axis))
         rows = [self._polynomials, decay, values, fall / sigmas, fall * distance]
         rows += [*by_mix, decay * (0.5 - self.axis)]
@@ -84,32 +119,3 @@ class Model:
         owners = np.tile(n_baseline + np.arange(len(peaks)), peaks.shape[1])
         owners = np.append(owners, np.arange(n_baseline - len(rate), n_baseline))
         return Curves(np.ascontiguousarray(np.vstack(rows)), n_baseline, owners)
-
-
-def profile(shape: str, u: np.ndarray, mix: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Return a peak of height 1 at `u` sigmas from its centre, and minus its slope.
-
-    For a pseudo-Voigt, also return the derivative in `mix`.
-    """
-    if shape == "gaussian":
-        values = np.exp(-0.5 * np.minimum(u * u, _REACH**2)) * (abs(u) < _REACH)
-        return values, u * values
-    if shape == "lorentzian":
-        values = 1 / (1 + u * u / math.log(4))
-        return values, u * values * values / math.log(2)
-    gaussian, lorentzian = (profile(name, u, mix) for name in SHAPES[:2])
-    blends = (g + mix * (h - g) for g, h in zip(gaussian, lorentzian, strict=True))
-    return *blends, lorentzian[0] - gaussian[0]
-
-
-def lorentzian_shares(shape: str, peaks: np.ndarray) -> np.ndarray:
-    """Return 0 for a Gaussian, 1 for a Lorentzian, and a pseudo-Voigt's mix."""
-    if shape == "pseudo_voigt":
-        return peaks[:, MIX].copy()
-    return np.full(len(peaks), float(shape == "lorentzian"))
-
-
-def unit_areas(sigmas: np.ndarray, shares: np.ndarray) -> np.ndarray:
-    """Return the integrals over the whole line of peaks of height 1."""
-    gaussian, lorentzian = math.sqrt(2 * math.pi), math.pi * FWHM_PER_SIGMA / 2
-    return sigmas * (gaussian + shares * (lorentzian - gaussian))

@@ -6,9 +6,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._base import check_entry_weight
-from .._numerics import frobenius_norm, observed_weights, require_finite, spread
+from .._numerics import (
+    frobenius_norm,
+    observed_weights,
+    require_finite,
+    spread,
+    unit_rows,
+)
 from ._curves import Curves
 from ._kernels import solve_rows
+from ._noise import interpolated
 
 # A peak with less squared mass than this on a spectrum's observed points is left out of
 # that spectrum: its height would be the noise, magnified more than ten times.
@@ -78,6 +85,39 @@ class Spectra:
         rest.roots = self.whiten(rest.observed.astype(float))
         rest._summarise_weights()
         return rest
+
+    def row(self, index: int) -> "Spectra":
+        """Return one spectrum alone, at unit norm."""
+        one, rows = copy.copy(self), slice(index, index + 1)
+        one.observed, one.offsets = self.observed[rows], self.offsets[rows]
+        one.roots = None if self.roots is None else self.roots[rows]
+        size = frobenius_norm(self.values[rows]) or 1.0
+        one.values, one.unit = self.values[rows] / size, self.unit * size
+        one.loss_unit = self.loss_unit * size
+        one._summarise_weights()
+        return one
+
+    def unweighted(self, rows: np.ndarray | None = None) -> np.ndarray:
+        """Undo `whiten`, by default for the spectra, with zero where they are missing."""
+        rows = self.values if rows is None else rows
+        return rows if self.roots is None else rows / np.where(self.observed, self.roots, 1.0)
+
+    def mean(self) -> np.ndarray:
+        """Return the weighted mean spectrum, with straight lines across any gaps."""
+        rows = interpolated(np.where(self.observed, self.unweighted(), np.nan))
+        return np.asarray(self.row_weights @ rows / self.row_weights.sum())
+
+    def telling_rows(self, count: int) -> np.ndarray:
+        """Return so many rows: evenly spaced ones, and those least like the others."""
+        if len(self.values) <= count:
+            return np.arange(len(self.values))
+        rest, chosen = self.values.copy(), []
+        for _ in range(count // 4):  # successive projection
+            chosen.append(np.einsum("ij,ij->i", rest, rest).argmax())
+            axis = unit_rows(rest[chosen[-1:]])
+            rest -= rest @ axis.T * axis
+        spaced = np.linspace(0, len(rest) - 1, count - len(chosen)).astype(int)
+        return np.union1d(chosen, spaced)
 
     def whiten(self, rows: np.ndarray) -> np.ndarray:
         """Return rows in the scale of `values`."""

@@ -39,21 +39,14 @@ def complaint(fit: Fit, spectra: Spectra) -> str | None:
 def _has_sunk(fit: Fit, spectra: Spectra) -> bool:
     count = fit.curves.n_baseline
     baselines = fit.projection.coefficients[:, :count] @ fit.curves.basis[:count]
-    values = _values(spectra)[spectra.observed]
+    values = spectra.unweighted()[spectra.observed]
     depth = values.min() - baselines[spectra.observed].min()
     return bool(count and depth > _DEEPEST * np.ptp(values) + EXACT * abs(values).max())
 
 
-def _values(spectra: Spectra) -> np.ndarray:
-    """Return the spectra without their weights, and with zero where missing."""
-    if spectra.roots is None:
-        return spectra.values
-    return spectra.values / np.where(spectra.observed, spectra.roots, 1.0)
-
-
 def _skewness(spectra: Spectra) -> float:
     """Return that of the values about their spectrum's mean."""
-    values = _values(spectra)
+    values = spectra.unweighted()
     counts = np.maximum(spectra.observed.sum(axis=1, keepdims=True), 1)
     deviations = (values - values.sum(axis=1, keepdims=True) / counts)[spectra.observed]
     if np.ptp(deviations) <= 1e-9 * abs(values).max():

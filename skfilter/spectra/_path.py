@@ -1,6 +1,7 @@
 """The sequential start, which finds the best fit at each K, and the choice of K."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -35,12 +36,12 @@ class Stage(NamedTuple):
     correlation: float
 
 
-def sequential(search: Search, most: int, stops_early: bool) -> list[Stage]:
+def sequential(search: Search, most: int, stops_early: bool, is_lost: Callable[[Parameters, float], bool] | None = None) -> list[Stage]:
     """Return the best stage found for each K from 0 to at least 1, and at most `most`.
 
     After each new peak the least useful old one is dropped, and if that beats the best
     fit of its size, the search goes on from there. With `stops_early`, it ends once
-    new peaks only fit the noise, or patch the shape of others.
+    new peaks only fit the noise, or patch the shape of others; or once a stage `is_lost`.
     """
     spectra, fit = search.spectra, search.baseline_only()
     path = [_stage(fit, spectra)]
@@ -60,6 +61,8 @@ def sequential(search: Search, most: int, stops_early: bool) -> list[Stage]:
                 break
             fit, count, exchanges_left = smaller, count - 1, exchanges_left - 1
             path[count] = _stage(fit, spectra)
+        if is_lost and is_lost(*path[-1][:2]):
+            break
         if stops_early and count == len(path) - 1:
             in_noise = count - _significant(path, spectra, inflates=False)
             if in_noise >= _LOOK_AHEAD or count - _notable(path, count) > _MOST_TRACES:
@@ -105,12 +108,9 @@ def _notable(path: list[Stage], most: int) -> int:
 def _significant(path: list[Stage], spectra: Spectra, inflates: bool) -> int:
     """Return the K whose error is least, when each peak is charged what noise gains.
 
-    Noise gains a new peak a chi-bar-squared sum over the spectra, as half the heights
-    are held at zero; the charge is its quantile, allowing for the choice of place.
     `inflates` raises that for noise, or misfit, which is correlated along the axis.
     """
-    n_rows = np.count_nonzero(spectra.observed.any(axis=1))
-    charge = 1.25 * chdtri(0.4 * n_rows + 1, _FALSE_ALARM / spectra.values.shape[1])
+    charge = noise_charge(spectra)
     # The noise is judged from the largest fit that leaves most of the data spare.
     spare = [s for s in path if 2 * s.n_free <= spectra.n_observed] or path[:1]
     freedom = max(spectra.n_observed - spare[-1].n_free, 1)
@@ -125,16 +125,31 @@ def _significant(path: list[Stage], spectra: Spectra, inflates: bool) -> int:
     return int(np.argmin(losses))
 
 
+def noise_charge(spectra: Spectra) -> float:
+    """Return what noise seldom gains a new peak, in twice the log-likelihood.
+
+    That gain is a chi-bar-squared sum over the spectra, as half the heights are held at
+    zero. This is its quantile, allowing for the choice of place.
+    """
+    n_rows = np.count_nonzero(spectra.observed.any(axis=1))
+    return float(1.25 * chdtri(0.4 * n_rows + 1, _FALSE_ALARM / spectra.values.shape[1]))
+
+
 def n_free(fit: Fit, spectra: Spectra) -> int:
     """Return the number of fitted values that no bound on the heights holds."""
     baselines = fit.curves.n_baseline * spectra.observed.any(axis=1).sum()
     return int(np.count_nonzero(fit.heights) + baselines + len(fit.curves.owners))
 
 
-def _stage(fit: Fit, spectra: Spectra) -> Stage:
+def residual_correlation(fit: Fit, spectra: Spectra) -> float:
+    """Return the correlation of residuals that are neighbours on the axis."""
     lagged = np.einsum("ij,ij->", fit.residual[:, 1:], fit.residual[:, :-1])
     # Pairs with a missing member add nothing to that sum.
     pairs = np.count_nonzero(spectra.observed[:, 1:] & spectra.observed[:, :-1])
     expected = fit.error**2 * pairs / spectra.n_observed
-    correlation = float(lagged / expected) if expected else 0.0
+    return float(lagged / expected) if expected else 0.0
+
+
+def _stage(fit: Fit, spectra: Spectra) -> Stage:
+    correlation = residual_correlation(fit, spectra)
     return Stage(fit.parameters, fit.error, n_free(fit, spectra), correlation)

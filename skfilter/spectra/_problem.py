@@ -10,6 +10,7 @@ import numpy as np
 from ..optimize import SplitProblem
 from ._curves import LOG_SIGMA, MEAN, Curves, Model, Parameters
 from ._data import Projection, Spectra
+from ._ties import Ties
 
 # The least residual, as a share of the data's norm, that a tolerance is read against.
 _LEAST_RESIDUAL = 1e-4
@@ -72,16 +73,20 @@ class PeakProblem(SplitProblem[PeakPoint]):
     n_blocks = 2
 
     def __init__(
-        self, spectra: Spectra, model: Model, lower: Parameters, upper: Parameters
+        self, spectra: Spectra, model: Model, lower: Parameters, upper: Parameters, ties: Ties | None = None
     ) -> None:
         self.spectra, self.model, self.M = spectra, model, spectra.values
         self.lower, self.upper = lower.flat(), upper.flat()
+        self.ties = ties
+        if ties is not None:
+            self.lower, self.upper = ties.bounds(self.lower, self.upper)
 
     def fit(
         self, parameters: Parameters, target: np.ndarray, near: Fit | None = None
     ) -> Fit:
         """Solve for the heights at the nearest parameters within the bounds."""
-        parameters = parameters.like(parameters.flat().clip(self.lower, self.upper))
+        x = parameters.flat() if self.ties is None else self.ties.met(parameters.flat())
+        parameters = parameters.like(x.clip(self.lower, self.upper))
         curves = self.model.curves(parameters)
         start = None if near is None else near.projection.coefficients
         projection = self.spectra.project(curves, target, start)
@@ -178,19 +183,24 @@ class PeakProblem(SplitProblem[PeakPoint]):
     def _step(self, fit: Fit, gradient: np.ndarray, damping: float) -> np.ndarray:
         """Return the damped Newton step in the parameters that no bound holds."""
         x, hessian = fit.parameters.flat(), fit.projection.hessian
-        is_held = np.where(gradient > 0, x <= self.lower, x >= self.upper)
-        free = np.flatnonzero(~is_held & is_determined(fit, self.spectra))
+        flags = x <= self.lower, x >= self.upper, is_determined(fit, self.spectra)
+        if self.ties is not None:  # the unknowns are then the groups
+            members = self.ties.members
+            gradient, hessian = gradient @ members, members.T @ hessian @ members
+            flags = tuple(np.array(flags) @ members > 0)
+        free = np.flatnonzero(~np.where(gradient > 0, flags[0], flags[1]) & flags[2])
         scale = hessian.diagonal()[free] ** -0.5
         system = hessian[np.ix_(free, free)] * np.outer(scale, scale)
         system[np.diag_indices_from(system)] += damping
-        step = np.zeros_like(x)
+        step = np.zeros_like(gradient)
         step[free] = -scale * np.linalg.solve(system, scale * gradient[free])
-        return step
+        return step if self.ties is None else step[self.ties.groups]
 
     def _move_peaks(self, fit: Fit, damping: float) -> tuple[Fit, float]:
         """Take one step that does not raise the error, and adapt the damping."""
         gradient = -self._gradients(fit, fit.residual)[1]
         x, reach = fit.parameters.flat(), _reach(fit.parameters)
+        reach = reach if self.ties is None else self.ties.least(reach)
         while damping < _MOST_DAMPING:
             step = self._step(fit, gradient, damping).clip(-reach, reach)
             moved = self.fit(fit.parameters.like(x + step), fit.target, fit)

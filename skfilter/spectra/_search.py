@@ -13,6 +13,7 @@ from ._data import Spectra
 from ._limits import Limits
 from ._problem import Fit, PeakProblem
 from ._proposals import Candidates, separations
+from ._ties import Ties
 
 # Peaks nearer than this, in centre and in width, are the same peak.
 _TWINS = 0.1
@@ -25,11 +26,15 @@ EXACT = 1e-6
 
 
 class Run(NamedTuple):
-    """The engine's result, the best heights for its peaks, and the bounds it had."""
+    """The engine's result, the best heights for its peaks, and the bounds it had.
+
+    `is_frozen` marks the parameters that the limits left no room.
+    """
 
     result: Result
     fit: Fit
     problem: PeakProblem
+    is_frozen: np.ndarray
 
 
 @dataclass
@@ -42,6 +47,7 @@ class Search:
     rho: float
     max_iter: int
     callback: Callable[[Any], bool]
+    ties: Ties | None = None
 
     @cached_property
     def _candidates(self) -> Candidates:
@@ -52,18 +58,19 @@ class Search:
     ) -> Run:
         """Run the engine; if two peaks merge, run again with one held at its start."""
         lower, upper = self.limits.around(start)
+        is_frozen = lower.flat() == upper.flat()
         begun = start.peaks.clip(lower.peaks, upper.peaks)
         if holds_means:
             lower.peaks[:, MEAN] = upper.peaks[:, MEAN] = begun[:, MEAN]
         is_held = np.zeros(len(begun), bool)
         while True:
-            problem = PeakProblem(self.spectra, self.model, lower, upper)
+            problem = PeakProblem(self.spectra, self.model, lower, upper, self.ties)
             settings: dict[str, Any] = {"rho": self.rho, "callback": self.callback}
             result = filter_admm(problem, start, tol=tol, max_iter=max_iter, **settings)
             merged = _spares(result.x.parameters.peaks, is_held)
-            if not merged.any():
+            if self.ties is not None or not merged.any():
                 fit = problem.retarget(result.x, self.spectra.values)
-                return Run(result, fit, problem)
+                return Run(result, fit, problem, is_frozen)
             is_held |= merged
             lower.peaks[merged] = upper.peaks[merged] = begun[merged]
             start = result.x.parameters
@@ -82,7 +89,7 @@ class Search:
         """Return the fit with no peak, from the best of a range of rates."""
         none = self.model.table(np.empty(0), 1.0)
         rates = np.sinh(np.linspace(-4, 4, 17))[:, None]
-        rates = rates if self.model.is_exponential else rates[:1, :0]
+        rates = rates if self.model.baseline.is_exponential else rates[:1, :0]
         shared = replace(self, limits=self.limits.of(np.arange(1)))
         fits = (shared.heights_only(Parameters(none, rate)) for rate in rates)
         return min(fits, key=lambda fit: fit.error)
@@ -134,15 +141,16 @@ class Search:
             gains[candidates.near(new, 1.0) & (gains > -1)] = -1
         return min(tries, key=lambda fit: fit.error)
 
-    def shrink(self, fit: Fit) -> Fit:
-        """Drop the peak, other than the newest, that the rest best stand in for."""
+    def shrink(self, fit: Fit, spares_last: bool = True) -> Fit:
+        """Drop the peak that the rest best stand in for; by default not the newest."""
         basis = fit.curves.basis * np.sqrt(self.spectra.point_weights)
         basis /= (norms := np.linalg.norm(basis, axis=1) + 1e-150)[:, None]
         inverse = np.linalg.inv(basis @ basis.T + 1e-10 * np.eye(len(basis)))
         novelty = (norms**2 / inverse.diagonal())[fit.curves.n_baseline :]
         costs = novelty * (self.spectra.row_weights @ fit.heights**2)
         peaks, rate = fit.parameters
-        return self.stage(Parameters(np.delete(peaks, costs[:-1].argmin(), 0), rate))
+        spare = costs[: -1 if spares_last else None].argmin()
+        return self.stage(Parameters(np.delete(peaks, spare, 0), rate))
 
     def regrow(self, fit: Fit, random: np.random.RandomState) -> Fit:
         """Scatter a random half of the peaks, and find places for them again."""

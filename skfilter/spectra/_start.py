@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._numerics import warn
-from ._curves import Parameters
+from ._curves import Curves, Parameters
 from ._path import sequential, supported, within_bounds
 from ._search import Search
 
@@ -36,7 +36,7 @@ def count_peaks(
 
 
 def choose_start(
-    search: Search, count: int | None, centres: Any, is_even: bool, max_components: int
+    search: Search, count: int | None, centres: Any, is_even: bool, most: int
 ) -> tuple[Parameters, np.ndarray | None]:
     """Return the start, and the error at each K if the sequential search ran."""
     if centres is not None:
@@ -48,7 +48,7 @@ def choose_start(
         return search.even(count), None
     if not search.limits.is_shared:
         return within_bounds(search), None
-    most = count or min(max_components, len(search.limits.points))
+    max_components, most = most, count or min(most, len(search.limits.points))
     path = sequential(search, most, stops_early=count is None)
     errors = [stage.error for stage in path[1 : count and count + 1]]
     error_path = np.array(errors) * search.spectra.loss_unit
@@ -61,3 +61,16 @@ def choose_start(
             )
         count = min(count, most)
     return (search.even(count) if is_even else path[count].parameters), error_path
+
+
+def errors_by_size(search: Search, parameters: Parameters) -> np.ndarray:
+    """Return the error with the largest peak alone, with the two largest, and so on."""
+    fit = search.heights_only(parameters)
+    sizes = np.linalg.norm(fit.heights, axis=0) * np.linalg.norm(fit.curves.peaks, axis=1)
+    order, first = fit.curves.n_baseline + np.argsort(-sizes), fit.curves.n_baseline
+    errors = []
+    for count in range(1, len(order) + 1):
+        curves = Curves(fit.curves.basis[np.r_[:first, order[:count]]], first)
+        fitted = search.spectra.project(curves).product
+        errors.append(np.linalg.norm(search.spectra.values - fitted))
+    return np.array(errors) * search.spectra.loss_unit

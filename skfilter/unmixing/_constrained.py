@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 from sklearn.utils import check_random_state
 
 from .._base import (
@@ -30,6 +31,7 @@ from .._numerics import (
     warn,
 )
 from ..optimize import Outcome, Term
+from . import _endmembers
 from ._alignment import Terms, aligned, with_fixed_norms, with_pinned_scales
 from ._estimator import ProximalFactorization
 from ._problem import ProximalProblem
@@ -56,8 +58,10 @@ class ConstrainedNMF(ProximalFactorization):
         ``constraints_H__0__strength``. If only one factor is penalised and nothing
         fixes a component's scale, the other factor's is bounded: H's rows to length 1,
         or W's columns to a root mean square of 1.
-    init : {"nmf", "random"} or array-like of shape (n_components, n_features)
-        By default a rough fit with no constraints, reordered and rescaled to suit them.
+    init : {"auto", "nmf", "purest", "random"} or array-like of H's shape
+        The start, which is reordered and rescaled to suit the constraints. "nmf" is a
+        rough fit without them, and "purest" the rows of a dense X that are least like
+        mixtures. The default, "auto", takes those rows if they lead to as close a fit.
     rho : float or None, default=1.0
         The first weight of the splitting's penalty, relative to the loss. It adapts.
     tol : float, default=1e-3
@@ -95,7 +99,7 @@ class ConstrainedNMF(ProximalFactorization):
     _parameter_constraints: ClassVar[dict[str, Any]] = (
         ProximalFactorization._parameter_constraints
         | {name: [list, tuple, None] for name in _LISTS}
-        | {"init": [StrOptions({"nmf", "random"}), "array-like"]}
+        | {"init": [StrOptions({"auto", "nmf", "purest", "random"}), "array-like"]}
     )
 
     def __init__(
@@ -104,7 +108,7 @@ class ConstrainedNMF(ProximalFactorization):
         *,
         constraints_W: Sequence[Term] | None = None,
         constraints_H: Sequence[Term] | None = None,
-        init: str | ArrayLike = "nmf",
+        init: str | ArrayLike = "auto",
         rho: float | None = 1.0,
         tol: float = 1e-3,
         max_iter: int = 3000,
@@ -172,8 +176,9 @@ class ConstrainedNMF(ProximalFactorization):
                 )
         X = validate_gappy(self, X, reset=True)
         entries = read_entries(X, entry_weight).require_some()
+        self.n_components_ = self.n_components
         self._check_size(entries, max(map(len, given)))
-        H = self._start(X, entry_weight)
+        H = self._start(X, entry_weight, entries)
         H = H / (H.max() or 1)
         W = entries.quadratics(H.T).nonnegative_minimiser() * entries.unit
         terms = with_fixed_norms(given, W, H)
@@ -249,14 +254,24 @@ class ConstrainedNMF(ProximalFactorization):
                     found["__".join([name, label, *path])] = name, index, *path
         return found
 
-    def _start(self, X: Any, entry_weight: Any) -> np.ndarray:
+    def _start(self, X: Any, entry_weight: Any, entries: Entries) -> np.ndarray:
         shape = (self.n_components, X.shape[1])
         random = check_random_state(self.random_state)
         if not isinstance(self.init, str):
             return np.array(check_factor(self.init, "init", shape), float)
         if self.init == "random":
             return random.rand(*shape)
-        return rough_components(X, entry_weight, shape[0], random.randint(2**31 - 1))
+        seed, is_dense = random.randint(2**31 - 1), not sparse.issparse(entries.X)
+        if self.init == "purest" and not is_dense:
+            raise ValueError("init='purest' needs dense X and dense weights.")
+        if self.init == "nmf" or not is_dense:
+            return rough_components(X, entry_weight, shape[0], seed)
+        rows = _endmembers.sample_pixels(entries, np.random.RandomState(seed))
+        purest = _endmembers.purest_rows(rows, shape[0])
+        if self.init == "purest":
+            return purest
+        rough = rough_components(X, entry_weight, shape[0], seed)
+        return purest if _endmembers.fits_nearly_as(rows, purest, rough) else rough
 
     def _factorize(
         self, entries: Entries, terms: Terms, W: np.ndarray, H: np.ndarray

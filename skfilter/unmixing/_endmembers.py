@@ -19,6 +19,9 @@ _PUREST, _ROUNDS = 0.2, 6
 _LIGHT, _HOT = 0.03, 3.0
 # Noise about zero sums to nearly none of its magnitude, and a material to all of it.
 _LEAST_BALANCE = 0.3
+_ALLOWANCE = 0.05  # of the largest row's sum, as is usual in curve resolution
+# Rows that are nearly pure get this close to the best error in so few steps.
+_NEARLY, _STEPS = 1.05, 10
 _TWINS = 1 - 1e-8  # as a cosine
 
 
@@ -58,6 +61,34 @@ def purest(pixels: np.ndarray, rank: int, random: np.random.RandomState) -> np.n
         for count in _CLUSTERS_PER_COMPONENT
     ]
     return min(found, key=lambda H: np.linalg.norm(_residual(pixels, H)))
+
+
+def purest_rows(rows: np.ndarray, rank: int) -> np.ndarray:
+    """Return the rows that successive projection finds furthest from each other.
+
+    A row is scaled by its sum plus an allowance for noise, as in SIMPLISMA (Windig and
+    Guilment, 1991), so that a faint one does not pass for a pure one.
+    """
+    sums = abs(rows).sum(axis=1, keepdims=True)
+    rest, chosen = rows / (sums + _ALLOWANCE * sums.max() + 1e-100), []
+    for _ in range(rank):
+        chosen.append(np.linalg.norm(rest, axis=1).argmax())
+        axis = unit_rows(rest[chosen[-1:]])
+        rest = rest - rest @ axis.T @ axis
+    return distinct(rows[chosen], rows)
+
+
+def fits_nearly_as(rows: np.ndarray, H: np.ndarray, other: np.ndarray) -> bool:
+    """Return whether a few steps from H explain the rows as well as other components.
+
+    Many H then fit alike, and the one that lies among the rows is the likeliest.
+    """
+    for _ in range(_STEPS):
+        H = unit_rows(H)
+        W = RowQuadratics((H @ H.T)[None], rows @ H.T).nonnegative_minimiser()
+        H = RowQuadratics((W.T @ W)[None], rows.T @ W).nonnegative_minimiser(H.T).T
+    ours, theirs = (np.linalg.norm(_residual(rows, unit_rows(B))) for B in (H, other))
+    return bool(ours < _NEARLY * theirs)
 
 
 def distinct(H: np.ndarray, pixels: np.ndarray) -> np.ndarray:

@@ -21,7 +21,7 @@ class ProximalFactorization(ComponentTransformer):
     }
 
     def _check_size(self, entries: Entries, n_terms: int) -> None:
-        rank, (n, d) = self.n_components, entries.shape
+        rank, (n, d) = self.n_components_, entries.shape
         require_memory(
             8.0 * rank * (10 + 14 * n_terms) * (n + d + rank),
             f"A fit of {rank} components to {n} x {d} data",
@@ -41,7 +41,6 @@ class ProximalFactorization(ComponentTransformer):
     ) -> tuple[np.ndarray, np.ndarray]:
         W, H, result = found
         self.reconstruction_err_ = problem.residual_norm(W, H)
-        self.n_components_ = self.n_components
         self._weight_unit = problem.entries.weight_unit
         has_stalled = result.outcome is Outcome.STALLED
         record_run(self, result, remedy=_AGAINST_STALLS if has_stalled else None)

@@ -5,7 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 # Finite noise strays a little past its edge. A firmer anchor would only hold still.
-_EDGE_MARGIN, _FIRMEST = 1.05, 3.0
+_EDGE_MARGIN, _FIRMEST = 1.05, 30.0
+_NEARLY_WHITE = 0.3
+# Real materials vary, so their misfit is never white. A material is then a singular
+# value above this share of the first; variation within one stays under it.
+_MOST_MATERIALS, _FAINTEST = 12, 0.02
 
 
 class Misfit(NamedTuple):
@@ -23,6 +27,16 @@ def misfit(pixels: np.ndarray, rank: int) -> Misfit:
         return Misfit(0.0, 0.0)
     size = float(np.sqrt(rest.mean() / max(pixels.shape)))
     return Misfit(size, _excess(pixels, rank))
+
+
+def count_materials(pixels: np.ndarray) -> int:
+    """Return the least rank that leaves white noise, or only faint structure."""
+    pixels = pixels[:, pixels.any(axis=0)]
+    values = _eigenvalues(pixels)
+    for rank in range(1, min(len(values), _MOST_MATERIALS)):
+        if misfit(pixels, rank).structure <= _NEARLY_WHITE:
+            return rank
+    return max(int(np.sum(values > _FAINTEST**2 * values[:1])), 1)
 
 
 def _excess(pixels: np.ndarray, rank: int) -> float:

@@ -9,6 +9,7 @@ from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
 from .._base import (
+    COUNT,
     NONNEGATIVE,
     StrOptions,
     check_factor,
@@ -48,8 +49,9 @@ class HyperspectralUnmixer(ProximalFactorization):
 
     Parameters
     ----------
-    n_components : int, default=2
-        The number of materials, without the background.
+    n_components : int or "auto", default=2
+        The number of materials, without the background. "auto" counts the directions
+        in which the pixels vary more than noise does, or than one material would.
     total_variation : float, default=1.0
         The strength of the penalty on abundances' differences across and down a cube,
         relative to one that suits its noise. Pixel rows have no neighbours, so none.
@@ -60,7 +62,7 @@ class HyperspectralUnmixer(ProximalFactorization):
     anchor : float or "auto", default="auto"
         How firmly the endmembers are held to their start; 1 matches the data's own
         pull, and 0 gives the published problem. Least squares widens the endmembers
-        to enclose shade and variation within a material, so "auto" is up to 3 where
+        to enclose shade and variation within a material, so "auto" is up to 30 where
         the misfit has structure, and near 0 where it is only noise. It then fits
         without total variation first, and with it from there, firmly anchored.
     sum_to_one : bool, default=False
@@ -104,6 +106,7 @@ class HyperspectralUnmixer(ProximalFactorization):
     _input_tags = "allow_nan", "three_d_array"
     _parameter_constraints: ClassVar[dict[str, Any]] = {
         **ProximalFactorization._parameter_constraints,
+        "n_components": [COUNT, StrOptions({"auto"})],
         "total_variation": [NONNEGATIVE],
         "background": ["boolean"],
         "anchor": [NONNEGATIVE, StrOptions({"auto"})],
@@ -113,7 +116,7 @@ class HyperspectralUnmixer(ProximalFactorization):
 
     def __init__(
         self,
-        n_components: int = 2,
+        n_components: int | str = 2,
         *,
         total_variation: float = 1.0,
         background: bool = False,
@@ -164,11 +167,12 @@ class HyperspectralUnmixer(ProximalFactorization):
         -------
         self
         """
-        scene, rank = read_scene(self, X, entry_weight, reset=True), self.n_components
+        scene = read_scene(self, X, entry_weight, reset=True)
         entries = read_entries(scene.pixels, scene.weights).require_some()
-        self._check_size(entries, 2)
         random = check_random_state(self.random_state)
         sample = _endmembers.sample_pixels(entries, random)
+        self.n_components_ = rank = self._count(sample, reference_pixels)
+        self._check_size(entries, 2)
         H = self._start(scene, entries, sample, reference_pixels, random)
         self.start_components_ = H[:rank].astype(scene.dtype)
         misfit, is_auto = _misfit.misfit(sample, len(H)), self.anchor == "auto"
@@ -254,6 +258,15 @@ class HyperspectralUnmixer(ProximalFactorization):
         solve = partial(self._fold_in_scene, scene, entries)
         return held_out_score(entries, self._with_background(entries), solve)
 
+    def _count(self, sample: np.ndarray, places: Any) -> int:
+        if not isinstance(self.n_components, str):
+            return int(self.n_components)
+        given = places if isinstance(self.init, str) else self.init
+        if given is not None:
+            return len(np.atleast_1d(given))
+        floor = np.maximum(sample.min(axis=0), 0) * self.background
+        return _misfit.count_materials(sample - floor)
+
     def _start(
         self,
         scene: Scene,
@@ -263,7 +276,7 @@ class HyperspectralUnmixer(ProximalFactorization):
         random: Any,
     ) -> np.ndarray:
         """Return unit-sum spectra, and then any background: the bands' minima."""
-        shape = self.n_components, sample.shape[1]
+        shape = self.n_components_, sample.shape[1]
         floor = np.maximum(sample.min(axis=0), 0) * self.background
         if not isinstance(self.init, str):
             if places is not None:

@@ -6,7 +6,8 @@ from scipy.optimize import least_squares, lsq_linear
 from skfilter import GaussianSpectraNMF
 from skfilter.datasets import make_spectra
 from skfilter.optimize import admm
-from skfilter.spectra._curves import SHAPES, Model, Parameters
+from skfilter.spectra._curves import Baseline, Model, Parameters
+from skfilter.spectra._shapes import SHAPES
 from skfilter.spectra._data import Spectra
 from skfilter.spectra._problem import PeakProblem
 
@@ -14,7 +15,7 @@ AXIS = np.linspace(0, 1, 80)
 
 
 def problem_of(X, weights=None, shape="gaussian", degree=-1, exponential=False):
-    model = Model(AXIS, shape, degree, exponential)
+    model = Model(AXIS, shape, Baseline(degree, exponential))
     start = Parameters(model.table([0.3, 0.7], 0.1), np.ones(int(exponential)))
     lower, upper = (start.like(start.flat() + by) for by in (-9, 9))
     spectra = Spectra(X, weights, np.arange(80), centre=False)

@@ -48,6 +48,13 @@ class AlternatingProblem(LossProblem[Point]):
             factors = moved(factors, side, self.steps.multiplicative(block))
         return factors
 
+    def polished(self, factors: Factors) -> Factors:
+        """Take a plain pass, if it gains. It mends the small entries that a split blurs."""
+        before = after = Point(factors)
+        for side in (0, 1):
+            after = self.minimize_block(after, side, 1.0)
+        return factors if self.rises(after, before) else after.factors
+
     def start(self, x0: Factors, y0: None) -> Point:
         """Start at the factors."""
         return Point(x0)

@@ -11,6 +11,7 @@ from ..._numerics import borrowed_threads
 from .functions import Huber
 from .rows import solve_rows
 from .scoring import held_out_norms
+from .steps import Steps
 from .targets import Targets
 
 
@@ -24,12 +25,22 @@ class Folded(NamedTuple):
 
 @borrowed_threads()
 def fold_under(
-    targets: Targets, H: np.ndarray, penalty: Penalty, start: np.ndarray | None = None
+    targets: Targets,
+    H: np.ndarray,
+    penalty: Penalty,
+    start: np.ndarray | None = None,
+    solves: bool = True,
 ) -> Folded:
-    """Solve each row. `start` is W transposed; Huber's corner is in X's unit."""
+    """Solve each row, or unless it `solves` only judge `start`, which is W transposed.
+
+    Huber's corner is in X's unit.
+    """
     targets, basis, penalty, w_unit = _in_units(targets, H, penalty)
     start = None if start is None else start / w_unit
-    W, loss = solve_rows(targets, Factor(basis), penalty, start)
+    if solves or start is None:
+        W, loss = solve_rows(targets, Factor(basis), penalty, start)
+    else:
+        W, loss = start, Steps(targets).loss(Factor(start), Factor(basis))
     residual, norm = targets.squares(Factor(W), Factor(basis))
     error = (2 * max(loss, 0.0)) ** 0.5 * targets.loss_unit
     return Folded((W * w_unit).T, error, (residual / (norm or 1.0)) ** 0.5)

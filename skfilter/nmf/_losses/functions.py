@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import kl_div
 
 # Added to every prediction, in units of the mean entry, so that a zero has a logarithm.
 TINY = 1e-16
@@ -26,10 +25,8 @@ class Beta(NamedTuple):
         return 1 <= self.beta <= 2
 
     def values(self, x: np.ndarray, p: np.ndarray) -> np.ndarray:
-        """Return each entry's loss."""
+        """Return each entry's loss; for a beta of 1, a kernel does."""
         beta, p = self.beta, p + TINY
-        if beta == 1:
-            return np.asarray(kl_div(x, p))
         if beta == 0:
             return np.asarray((ratio := x / p) - 1 - np.log(ratio))
         mixed = p ** (beta - 1) * ((beta - 1) * p - beta * x)

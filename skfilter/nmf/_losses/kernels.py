@@ -42,6 +42,13 @@ def _huber(gap: float, corner: float) -> float:
 
 
 @kernel
+def kullback_leibler(x: np.ndarray, p: np.ndarray, out: np.ndarray) -> None:
+    """Write each entry's loss."""
+    for e in range(len(x)):
+        out[e] = _kullback_leibler(x[e], p[e])
+
+
+@kernel
 def newton_sweep(
     indptr: np.ndarray,
     indices: np.ndarray,

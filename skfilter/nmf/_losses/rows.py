@@ -32,12 +32,11 @@ def solve_rows(
     start: np.ndarray | None = None,
     prior: GammaPrior | None = None,
 ) -> tuple[np.ndarray, float]:
-    """Return the best W transposed, and its loss. A `start` only saves time."""
+    """Return the best W transposed, and its loss. If it is convex, `start` only saves time."""
     rank = len(H.values)
     if targets.pattern is None:
         what = f"Solving for {rank} components under this loss"
         require_memory(12.0 * rank * H.values.size, what, "Lower n_components.")
-    start = start if targets.loss.is_convex else None
 
     def solve(part: Targets, rows: slice) -> tuple[np.ndarray, float]:
         W = _first(part, H, penalty, prior) if start is None else start[:, rows].copy()

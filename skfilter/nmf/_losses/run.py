@@ -68,10 +68,15 @@ def factorize_under(
     factors = Factor(W), Factor(H)
     for _ in range(_WARM_UP if is_beta else 0):
         factors = problem.multiplied(factors)
-    if targets.pattern is None and targets.loss.beta in (1, 2):
+    is_split = targets.pattern is None and targets.loss.beta in (1, 2)
+    alternating = problem
+    if is_split:
         problem = DenseSplitProblem(targets, *options)
     unit = targets.loss_unit * math.sqrt(targets.size)
     run, last = drive(problem, factors, settings, unit, root)
+    if is_split and is_beta and settings.is_accelerated:
+        last = alternating.polished(last)
+        run = replace(run, H=last[1].values * root)
     if fixed is not None:
         run.H[:n_fixed] = fixed
     corner = None if is_beta else problem.loss.corner * targets.units.entry

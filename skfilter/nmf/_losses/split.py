@@ -26,6 +26,8 @@ _BATCH = 2**15  # entries whose six arrays stay in the second-level cache
 _SWEEPS = 3  # more fit a target that is about to move, and saved no iterations
 _RHO = 1.0  # half of it oscillates, and twice takes twice the iterations
 _RISE = 1.5  # ADMM's objective is not monotone, but a sound step rises less than this
+# Under the Kullback-Leibler loss the last digits come slowly, and the polish adds some.
+_LOOSER = 5.0
 _SAMPLED = 5000  # residuals, which give their median to about 2%
 _CORNER_STEP = 0.9  # a smaller change in the corner is not worth a pass over the data
 _NO_WEIGHTS = np.empty((0, 0))
@@ -190,18 +192,18 @@ class DenseSplitProblem(LossProblem[Point]):
         """Return the unit of the tolerance, which gross errors must not inflate."""
         return (
             super().error_scale(point)
-            * self._inliers_share(self.objective(point)) ** 0.5
+            * self._tolerance_factor(self.objective(point)) ** 0.5
         )
 
     def is_settled(self, objectives: Sequence[float], tol: float) -> bool:
         """Ask that the objective be level, and not merely back where it was."""
         recent = sorted(objectives[-5:], reverse=True)
-        share = self._inliers_share(objectives[-1])
+        share = self._tolerance_factor(objectives[-1])
         return super().is_settled([*objectives[:-5], *recent], tol * share**0.5)
 
-    def _inliers_share(self, objective: float) -> float:
+    def _tolerance_factor(self, objective: float) -> float:
         if not isinstance(self.loss, Huber):
-            return 1.0
+            return _LOOSER
         at_corner = self._count * self.loss.corner**2 / 2 / self.size
         return min(at_corner / (objective or 1.0), 1.0)
 

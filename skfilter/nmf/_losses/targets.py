@@ -169,7 +169,12 @@ class Targets:
     def row_losses(self, W: Factor, H: Factor) -> np.ndarray:
         """Return each row's loss."""
         P = self.predictions(W, H)
-        losses = self.weighted(self.loss.values(self.values, P))
+        if self.loss.beta == 1:  # the usual case, at a tenth of the time
+            losses = np.empty_like(P)
+            kernels.kullback_leibler(self.values.ravel(), P.ravel(), losses.ravel())
+        else:
+            losses = self.loss.values(self.values, P)
+        losses = self.weighted(losses)
         if self.has_zeros:
             return np.asarray(self.row_sums(losses - P) + H.sums @ W.values)
         return self.row_sums(losses)

@@ -1,0 +1,216 @@
+"""Settles the model and its peaks, where the shape or the baseline is left to the data.
+
+The paper's model is kept if it leaves only noise. Otherwise there is a peak for each
+band that one can see. Measured bands never have quite a model's shape, so any further
+peak would gain; such hidden ones are believed only if they too leave nothing but noise.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ._bands import visible_bands
+from ._choice import (
+    CLEARLY,
+    Candidate,
+    Views,
+    baselines,
+    evidence,
+    with_best_baseline,
+    with_best_shape,
+)
+from ._curves import LOG_SIGMA, Baseline, Model, Parameters
+from ._motion import merged_tracks, own_peaks, seems_to_move
+from ._path import noise_charge, sequential, supported
+from ._search import Search
+
+# How far a band's peak may stray from where it was seen, in sigmas, and how much wider
+# or narrower it may be. Left free, it would go to patch a stronger neighbour.
+_STRAY, _WIDER = 1.5, 3.0
+# A hidden peak must remove this share of what is not noise. One of many patches does not.
+_WORTH_GROWING = 0.15
+_MOST_HIDDEN = 3  # in one spectrum; each further one, up to ten, can show one more
+_TRACKED_ROWS = 10  # spectra that are fitted singly, to judge whether the peaks move
+
+Start = Callable[[Search], tuple[Parameters, np.ndarray | None]]
+
+
+class Selected(NamedTuple):
+    """The choice, the error at each count if a sequential search made it, and motion."""
+
+    candidate: Candidate
+    error_path: np.ndarray | None = None
+    moves: bool = False
+
+
+@dataclass
+class Selector:
+    """`search` has the simplest model that the parameters allow.
+
+    `mean` is the mean of all the spectra, of which `views` may hold only some.
+    """
+
+    search: Search
+    views: Views
+    mean: np.ndarray
+    chooses_shape: bool
+    baseline: str | None  # "auto" or "smooth", if it is to be chosen
+
+    def with_count(self, start: Start) -> Selected:
+        """Choose the model for peaks that the parameters count or place."""
+        parameters, path = start(self.search)
+        plain = Candidate(self.search, self.search.stage(parameters))
+        if self.baseline is None:
+            return Selected(self._refined(plain), path)
+        best = Selected(plain, path)
+        if not plain.is_white:
+            seen = self._from_bands(self._bands()).search
+            search = replace(seen, limits=self.search.limits)
+            parameters, path = start(search)
+            other = Candidate(search, search.stage(parameters))
+            if other.gain_over(plain) > CLEARLY:
+                best = Selected(other, path)
+        refined = self._refined(best.candidate)
+        is_gain = refined.gain_over(plain) > CLEARLY or self.baseline == "smooth"
+        return best._replace(candidate=refined) if is_gain else best
+
+    def counting(self, most: int, may_move: bool) -> Selected:
+        """Choose the model and the number of peaks."""
+        bands = self._bands()
+        seen = self._from_bands(bands)
+        grown = self._grown(seen, most)
+        best = Selected(grown if grown.is_white else seen)
+        if self.baseline != "smooth" and (plain := self._plain(best.candidate, most)):
+            is_rejected = best.candidate.gain_over(plain.candidate) > CLEARLY
+            best = best if is_rejected and best.candidate.count else plain
+        if seems_to_move(seen.fit, seen.search.spectra):
+            tracks = merged_tracks(bands, seen.search.spectra, seen.model.axis)
+            moving = seen if len(tracks) == len(bands) else self._from_bands(tracks)
+            if self._moves(moving, best.candidate):
+                best = Selected(moving, None, True) if may_move else best._replace(moves=True)
+        if not best.candidate.count:
+            search = replace(best.candidate.search, limits=self.search.limits)
+            best = Selected(Candidate(search, search.grow(best.candidate.fit)))
+        return best
+
+    def _bands(self) -> np.ndarray:
+        limits, axis = self.search.limits, self.search.model.axis
+        inside = (axis >= 0) & (axis <= 1)
+        has_background = self.baseline or self.search.model.baseline != Baseline()
+        bands = visible_bands(axis[inside], self.mean[inside], bool(has_background))
+        (low, high), means = limits.union().means[0], bands[:, 0]
+        is_allowed = (means >= low) & (means <= high)
+        if len(limits.points) < len(axis):  # a line across a gap bends at its ends
+            nearest = abs(means[:, None] - limits.points).min(axis=1, initial=np.inf)
+            is_allowed &= nearest <= bands[:, 1]
+        return np.asarray(bands[is_allowed])
+
+    def _from_bands(self, bands: np.ndarray) -> Candidate:
+        """Fit a peak to each band under the richest model, and then simplify that."""
+        base, (means, sigmas) = self.search, bands.T
+        shape = "pseudo_voigt" if self.chooses_shape else base.model.shape
+        baseline = self._ladder(sigmas)[0] if self.baseline else base.model.baseline
+        model, limits = Model(base.model.axis, shape, baseline), base.limits.union()
+        if len(bands):
+            near = means[:, None] + _STRAY * sigmas[:, None] * [-1, 1]
+            widths = sigmas[:, None] * [1 / _WIDER, _WIDER]
+            limits = replace(
+                limits,
+                means=near.clip(*limits.means[0]),
+                sigmas=widths.clip(max(limits.sigmas[0, 0], limits.narrowest.min()), limits.sigmas[0, 1]),
+            )
+        search = replace(base, spectra=self.views.under(baseline), model=model, limits=limits)
+        start = Parameters(model.table(means, sigmas), search.baseline_only().parameters.rate)
+        found = Candidate(search, search.stage(start))
+        return _without_unused(self._refined(_without_unused(found)))
+
+    def _refined(self, found: Candidate) -> Candidate:
+        for _ in range(2):
+            before = found.model
+            if self.chooses_shape:
+                found = with_best_shape(found, self.views)
+            if self.baseline:
+                sigmas = np.exp(found.fit.parameters.peaks[:, LOG_SIGMA])
+                found = with_best_baseline(found, self.views, self._ladder(sigmas))
+            if not (self.chooses_shape and found.is_white) or found.model.baseline == before.baseline:
+                break
+        return found
+
+    def _ladder(self, sigmas: np.ndarray) -> list[Baseline]:
+        return baselines(self.search.spectra, sigmas, self.baseline == "smooth")
+
+    def _grown(self, seen: Candidate, most: int) -> Candidate:
+        """Free the peaks, and add more while they gain what noise would not."""
+        limits, spectra = self.search.limits, seen.search.spectra
+        if seen.count and seen.model.baseline.n_intervals:  # or it sinks under a wide one
+            widest = _WIDER * np.exp(seen.fit.parameters.peaks[:, LOG_SIGMA].max())
+            limits = replace(limits, sigmas=np.minimum(limits.sigmas, max(widest, limits.sigmas[0, 0])))
+        search = replace(seen.search, limits=limits)
+        found = Candidate(search, search.stage(seen.fit.parameters) if seen.is_white else seen.fit)
+        charge, extra = noise_charge(spectra), min(len(spectra.values), 10) - 1
+        while found.count < min(most, seen.count + _MOST_HIDDEN + extra):
+            larger = Candidate(search, search.grow(found.fit))
+            gain = 1 - (larger.error / found.error) ** 2
+            is_patch = gain < _WORTH_GROWING * found.correlation and not larger.is_white
+            if is_patch or evidence(larger, found.error / larger.error, 0) < charge:
+                break
+            found = larger
+        if not found.is_white:
+            return found
+        found = _pruned(found, charge)
+        return _pruned(self._refined(found), charge) if found.count != seen.count else found
+
+    def _plain(self, rival: Candidate, most: int) -> Selected | None:
+        """Return the simplest model's own best fit, if that leaves only noise."""
+        # A peak so wide, or so much wider than any that is seen, stands for a baseline.
+        sigmas = rival.fit.parameters.peaks[:, LOG_SIGMA]
+        widest = min(np.log(0.5), np.log(5) + (sigmas.max() if rival.count else 0))
+
+        def is_lost(parameters: Parameters, error: float) -> bool:
+            count = len(parameters.peaks)
+            is_behind = error * self.search.spectra.unit > rival.error
+            is_background = count > 2 and parameters.peaks[:, LOG_SIGMA].max() > widest
+            is_longer = count > rival.count + (2 if rival.is_white else 4 + rival.count)
+            return is_behind and (is_longer or is_background)
+
+        path = sequential(self.search, most, stops_early=True, is_lost=is_lost)
+        count = min(max(supported(path, self.search.spectra), 1), most)
+        found = Candidate(self.search, self.search.heights_only(path[count].parameters))
+        errors = np.array([stage.error for stage in path[1:]])
+        is_small = self.search.spectra.n_observed < 16  # too few to reject anything
+        selected = Selected(found, errors * self.search.spectra.loss_unit)
+        return selected if found.is_white or is_small else None
+
+    def _moves(self, moving: Candidate, fixed: Candidate) -> bool:
+        """Return whether peaks of each spectrum's own beat the best that stay put."""
+        spectra = moving.search.spectra
+        rows = np.unique(np.linspace(0, len(spectra.values) - 1, _TRACKED_ROWS).astype(int))
+        runs = own_peaks(moving.search, moving.fit.parameters, rows, brief=True)
+        ours = np.linalg.norm([run.fit.error * run.problem.spectra.unit for run in runs])
+        theirs = np.linalg.norm(fixed.fit.residual[rows]) * fixed.search.spectra.unit
+        n_more = len(spectra.values) * (3 * moving.count - fixed.count)
+        return evidence(fixed, theirs / max(ours, 1e-300), n_more) > CLEARLY * (n_more > 0) and (fixed.is_white or ours < 0.7 * theirs)
+
+
+def _without_unused(found: Candidate) -> Candidate:
+    """Drop the peaks that have no height."""
+    peaks, rate = found.fit.parameters
+    is_used = found.fit.heights.any(axis=0)
+    if is_used.all():
+        return found
+    limits = found.search.limits
+    limits = limits.of(np.flatnonzero(is_used)) if is_used.any() else limits.union()
+    search = replace(found.search, limits=limits)
+    return Candidate(search, search.heights_only(Parameters(peaks[is_used], rate)))
+
+
+def _pruned(found: Candidate, charge: float) -> Candidate:
+    """Drop the least useful peak, while it gains no more than noise would."""
+    while found.count > 1:
+        smaller = Candidate(found.search, found.search.shrink(found.fit, spares_last=False))
+        if evidence(found, smaller.error / found.error, 0) > charge:
+            break
+        found = smaller
+    return found
