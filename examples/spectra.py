@@ -29,10 +29,13 @@ def draw_errors(model, X, ax):
     norm, count = np.sqrt(np.nansum(X**2)) or 1, len(model.error_path_)
     counts = np.unique(np.linspace(1, count, 8).round().astype(int))
     with warnings.catch_warnings(action="ignore"):  # the even start often goes astray
-        even = [clone(model).set_params(n_components=k, init="even") for k in counts]
+        same = {"shape": model.shape_, "baseline": model.baseline_, "moving": False}
+        even = [
+            clone(model).set_params(n_components=k, init="even", **same) for k in counts
+        ]
         errors = np.array([other.fit(X).reconstruction_err_ for other in even])
     ax.semilogy(counts, errors / norm, "s--", label="even start")
-    ax.semilogy(range(1, count + 1), model.error_path_ / norm, ".-", label="sequential")
+    ax.semilogy(range(1, count + 1), model.error_path_ / norm, ".-", label="default")
     ax.set(xlabel="peaks", ylabel="relative error")
     ax.legend()
 
@@ -42,8 +45,8 @@ def main():
     parser.add_argument("file", nargs="?", type=Path, help="default: planted peaks")
     parser.add_argument("--peaks", type=int, help="default: chosen from the data")
     parser.add_argument("--range", type=float, nargs=2, default=(-np.inf, np.inf))
-    parser.add_argument("--baseline", default="linear", help="a name, degree or 'none'")
-    parser.add_argument("--shape", default="gaussian")
+    parser.add_argument("--baseline", default="auto", help="a name, degree or 'none'")
+    parser.add_argument("--shape", default="auto")
     parser.add_argument("--orientation", choices=["columns", "rows"])
     parser.add_argument("--output", type=Path, default=Path("spectra.png"))
     options = parser.parse_args()
@@ -62,7 +65,8 @@ def main():
         parser.error(str(error))
 
     print(f"{len(X)} spectra of {len(axis)} points share {model.n_components_} peaks")
-    columns = ["mean", "mean_stderr", "fwhm", "area"]
+    print(f"Shape {model.shape_}, baseline {model.baseline_}, moving {model.moving_}")
+    columns = ["mean", "mean_stderr", "fwhm", "area", "area_stderr"]
     print(*(f"{name:>12}" for name in columns))
     for row in zip(*(model.peaks_[name] for name in columns), strict=True):
         print(*(f"{value:12.6g}" for value in row))

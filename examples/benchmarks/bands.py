@@ -27,18 +27,28 @@ def load(folder, name):
 def peer(x, X):
     """Return the centres and widths that an arPLS baseline and find_peaks give."""
     order = np.argsort(x)
-    x, y = x[order], ndimage.gaussian_filter1d(np.median(X, axis=0)[order], len(x) / 1500)
+    x, y = (
+        x[order],
+        ndimage.gaussian_filter1d(np.median(X, axis=0)[order], len(x) / 1500),
+    )
     y = y - Baseline().arpls(y, lam=1e6 * (len(x) / 1000) ** 2)[0]
     noise = 0.6 * np.median(abs(np.diff(np.median(X, axis=0), 2)))
-    tops, found = signal.find_peaks(y, prominence=max(3 * noise, 0.01 * y.max()), width=1)
+    tops, found = signal.find_peaks(
+        y, prominence=max(3 * noise, 0.01 * y.max()), width=1
+    )
     return x[tops], found["widths"] * np.gradient(x)[tops]
 
 
 def judge(marks, centres, widths):
     """Return how many of the `must` marks are found, and the number of extra peaks."""
-    is_left, found = (centres >= marks["window"][0]) & (centres <= marks["window"][1]), 0
+    is_left, found = (
+        (centres >= marks["window"][0]) & (centres <= marks["window"][1]),
+        0,
+    )
     for mark in marks["must"] + marks["may"]:
-        gaps = np.where(is_left & (widths <= marks["widest_fwhm"]), abs(centres - mark), np.inf)
+        gaps = np.where(
+            is_left & (widths <= marks["widest_fwhm"]), abs(centres - mark), np.inf
+        )
         if gaps.min(initial=np.inf) <= marks["tolerance"]:
             is_left[gaps.argmin()], found = False, found + (mark in marks["must"])
     return found, int(is_left.sum())
@@ -49,11 +59,19 @@ def measured(folder):
     print("Spectrum: bands; found and extra; the same for find_peaks")
     for name in MARKED:
         x, X = load(folder, name)
-        model, seconds = timed(lambda x=x, X=X: GaussianSpectraNMF(wavenumbers=x).fit(X))
+        model, seconds = timed(
+            lambda x=x, X=X: GaussianSpectraNMF(wavenumbers=x).fit(X)
+        )
         ours = judge(marks[name], model.means_, model.peaks_["fwhm"])
         rows.append([len(marks[name]["must"]), *ours, *judge(marks[name], *peer(x, X))])
         error = model.reconstruction_err_ / norm(X)
-        print(name, rows[-1], model.shape_, f"error {error:.3f}, {seconds:.1f} s", flush=True)
+        print(
+            name,
+            rows[-1],
+            model.shape_,
+            f"error {error:.3f}, {seconds:.1f} s",
+            flush=True,
+        )
     print("All", np.sum(rows, axis=0))
     x, X = load(folder, "xrd_shifting")
     model, seconds = timed(lambda: GaussianSpectraNMF(wavenumbers=x).fit(X))
@@ -103,7 +121,9 @@ def large_map():
     found = make_spectra(2000, 1000, 10, width=0.15, random_state=0)
     X = found.data + found.data.max() * np.sin(np.linspace(0.5, 2.5, 1000))
     model, seconds = timed(lambda: GaussianSpectraNMF().fit(X))
-    print(f"2000 x 1000 on a background: {model.n_components_} of 10 peaks, {seconds:.1f} s")
+    print(
+        f"2000 x 1000 on a background: {model.n_components_} of 10 peaks, {seconds:.1f} s"
+    )
 
 
 if __name__ == "__main__":

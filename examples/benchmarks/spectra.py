@@ -1,6 +1,7 @@
 """GaussianSpectraNMF against lmfit and certified values, and on planted peaks."""
 
 import warnings
+from functools import partial
 
 import numpy as np
 from common import arguments, median_seconds, timed
@@ -39,16 +40,20 @@ def infrared(folder, repeats):
     window = (found.wavenumbers >= 1950) & (found.wavenumbers <= 2300)
     x, X = found.wavenumbers[window], found.data[:, window]
 
-    def error(count, **options):
-        model = GaussianSpectraNMF(count, wavenumbers=x, baseline="linear", **options)
+    def error(count, shape="gaussian", **options):
+        model = GaussianSpectraNMF(
+            count, wavenumbers=x, baseline="linear", shape=shape, **options
+        )
         return model.fit(X).reconstruction_err_ / np.linalg.norm(X)
 
     for count in (6, 8):
-        (ours,) = median_seconds([lambda count=count: error(count)], repeats)
+        ours, auto = median_seconds(
+            [partial(error, count, s) for s in ("gaussian", "auto")], repeats
+        )
         print(
             f"IR, K={count}: {error(count):.4f} in {ours:.2f} s; from the even start "
             f"{error(count, init='even'):.4f}; "
-            f"pseudo-Voigt {error(count, shape='pseudo_voigt'):.4f}",
+            f"the default shape {error(count, shape='auto'):.4f} in {auto:.2f} s",
             flush=True,
         )
         if count == 6:
@@ -111,7 +116,7 @@ def resolved_peaks():
 
 if __name__ == "__main__":
     options = arguments(__doc__)
-    warnings.filterwarnings("ignore", ".*peaks have no height")
+    warnings.filterwarnings("ignore", ".*peaks (have no height|seem to move)")
     GaussianSpectraNMF(2).fit(make_spectra(3, 50, 2, missing=0.1).data)
     if options.data:
         infrared(options.data, options.repeats)

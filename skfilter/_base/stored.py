@@ -127,13 +127,28 @@ def _completion_from_1(state: State) -> None:
 
 
 def _spectra_from_1(state: State) -> None:
-    state |= {"moving": False, "despike": False, "tied_widths": None, "tied_spacings": None}
+    state |= {
+        "moving": False,
+        "despike": False,
+        "tied_widths": None,
+        "tied_spacings": None,
+    }
     if "peaks_" in state:  # the training spectra are gone, so some figures are unknown
         unknown = np.full(state["n_components_"], np.nan)
-        added = {"height_stderr": unknown, "area_stderr": unknown, "asymmetry": np.zeros(len(unknown))}
+        added = {
+            "height_stderr": unknown,
+            "area_stderr": unknown,
+            "asymmetry": np.zeros(len(unknown)),
+        }
         state |= {"peaks_": state["peaks_"] | added, "moving_": False}
-        state |= {"shape_": state["shape"], "baseline_": state["baseline"], "baseline_intervals_": 0}
-        state |= dict.fromkeys(["spectrum_peaks_", "noise_", "spikes_", "_lines", "_tracking"])
+        state |= {
+            "shape_": state["shape"],
+            "baseline_": state["baseline"],
+            "baseline_intervals_": 0,
+        }
+        state |= dict.fromkeys(
+            ["spectrum_peaks_", "noise_", "spikes_", "_lines", "_tracking"]
+        )
 
 
 def _subspaces_from_1(state: State) -> None:

@@ -43,26 +43,28 @@ def plot_spectrum(
     """
     if not hasattr(fit, "wavenumbers"):
         raise ValueError(f"fit must be a GaussianSpectraNMF, got {type(fit).__name__}.")
-    fitted, heights = fit.predict(X), fit.transform(X)
-    if not -len(fitted) <= index < len(fitted):
-        raise ValueError(f"index={index} is not one of X's {len(fitted)} rows.")
+    values = cast(Any, X).to_numpy(float, na_value=np.nan) if hasattr(X, "iloc") else X
+    rows = np.atleast_2d(np.ma.asarray(values, float).filled(np.nan))
+    if not -len(rows) <= index < len(rows):
+        raise ValueError(f"index={index} is not one of X's {len(rows)} rows.")
+    is_table = getattr(X, "ndim", 0) == 2 and hasattr(X, "iloc")
+    one = cast(Any, X).iloc[[index]] if is_table else rows[[index]]
+    baselines, parts = fit.decompose(one)
     if axes is None:
         layout = {"height_ratios": [3, 1], "layout": "constrained"}
         axes = pyplot().subplots(2, sharex=True, **layout)[1]
     if len(axes) != 2:
         raise ValueError(f"axes must be two Axes, got {len(axes)}.")
     order = np.argsort(fit.wavenumbers_)
-    x, total = fit.wavenumbers_[order], fitted[index, order]
-    values = cast(Any, X).to_numpy(float, na_value=np.nan) if hasattr(X, "iloc") else X
-    y = np.atleast_2d(np.ma.asarray(values, float).filled(np.nan))[index, order]
-    peaks = np.asarray(heights)[index, :, None] * fit.components_[:, order]
-    baseline = total - peaks.sum(axis=0)
+    x, y = fit.wavenumbers_[order], rows[index, order]
+    baseline, peaks = baselines[0, order], parts[0][:, order]
+    total = baseline + peaks.sum(axis=0)
     top, bottom = axes
     for peak in peaks:
         top.fill_between(x, baseline, baseline + peak, alpha=0.4, linewidth=0)
     lines = top.plot(x, y, ".", color="0.5", markersize=3, label=label)
     lines += top.plot(x, total, "k", linewidth=1, label="fit")
-    if fit.baseline is not None:
+    if fit.baseline_ is not None:
         lines += top.plot(x, baseline, "k:", linewidth=1, label="baseline")
     literal_legend(top, lines)
     bottom.plot(x, y - total, ".", color="0.5", markersize=3)

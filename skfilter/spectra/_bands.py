@@ -18,8 +18,13 @@ def visible_bands(axis: np.ndarray, y: np.ndarray, has_background: bool) -> np.n
     if len(y) < 16:
         return np.empty((0, 2))
     count = int(_SCALES_PER_OCTAVE * np.log2(len(y) / 6)) + 1
-    scales, noise = np.geomspace(1, len(y) / 6, count), local_noise(y) + 1e-7 * np.ptp(y)
-    bends, gains = map(np.array, zip(*(_bend(y, scale) for scale in scales), strict=True))
+    scales, noise = (
+        np.geomspace(1, len(y) / 6, count),
+        local_noise(y) + 1e-7 * np.ptp(y),
+    )
+    bends, gains = map(
+        np.array, zip(*(_bend(y, scale) for scale in scales), strict=True)
+    )
     clear = bends > _CLEAR * gains[:, None] * noise
 
     # A band's bend grows with the scale until that matches its width, or it meets another.
@@ -36,11 +41,18 @@ def visible_bands(axis: np.ndarray, y: np.ndarray, has_background: bool) -> np.n
                     near[0][1:3] = scale, bend[place]
                     near[0][3] = place
                     kept.append(near[0])
-            elif not any(abs(r[0] - place) < 1.5 * scale + r[1] / 2 for r in ridges if r[2] > 0.1 * bend[place]):
+            elif not any(
+                abs(r[0] - place) < 1.5 * scale + r[1] / 2
+                for r in ridges
+                if r[2] > 0.1 * bend[place]
+            ):
                 ridges.append([place, scale, bend[place], place])
                 kept.append(ridges[-1])
         for ridge in kept:
-            is_apart = all(r is ridge or abs(r[0] - ridge[0]) > 2 * scale or r[2] < 0.1 * ridge[2] for r in ridges)
+            is_apart = all(
+                r is ridge or abs(r[0] - ridge[0]) > 2 * scale or r[2] < 0.1 * ridge[2]
+                for r in ridges
+            )
             if not is_apart:
                 kept = [r for r in kept if r is not ridge]
             elif abs(ridge[3] - ridge[0]) < 0.3 * scale:
@@ -51,7 +63,9 @@ def visible_bands(axis: np.ndarray, y: np.ndarray, has_background: bool) -> np.n
     places, widths, heights, _ = np.array(sorted(ridges)).T
     is_band = np.ones(len(places), bool)
     if has_background:
-        is_band = widths <= _BROAD * np.median(widths[heights >= _FAINT * heights.max()])
+        is_band = widths <= _BROAD * np.median(
+            widths[heights >= _FAINT * heights.max()]
+        )
     is_band &= heights >= _FAINT * heights[is_band].max()
     places, widths = places[is_band], widths[is_band] / 2**0.5  # the best scale's ratio
     index = np.arange(len(axis))

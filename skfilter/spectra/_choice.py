@@ -114,7 +114,10 @@ def evidence(better: Candidate, ratio: float, n_more: int) -> float:
     Correlated residuals count as fewer. Where they are white the model may be true, and
     a value costs what Schwarz's criterion asks; elsewhere, what Akaike's does.
     """
-    n, correlation = better.search.spectra.n_observed, np.clip(better.correlation, 0, 0.9)
+    n, correlation = (
+        better.search.spectra.n_observed,
+        np.clip(better.correlation, 0, 0.9),
+    )
     freedom = max(n - better.size, 0) * (1 - correlation) / (1 + correlation)
     price = max(math.log(n), 2.0) if better.is_white else 2.0
     return float(2 * freedom * math.log(ratio) - price * n_more)
@@ -125,14 +128,18 @@ def baselines(spectra: Spectra, sigmas: np.ndarray, is_smooth: bool) -> list[Bas
     width = FWHM_PER_SIGMA * float(np.median(sigmas)) if len(sigmas) else 0.0
     n_points = np.count_nonzero(spectra.observed.any(axis=0))
     most = min(1 / (_PEAKS_PER_INTERVAL * width + 1e-9), n_points / 12)
-    splines = [Baseline(3, False, count) for count in _INTERVALS if count <= max(most, 1)]
+    splines = [
+        Baseline(3, False, count) for count in _INTERVALS if count <= max(most, 1)
+    ]
     if is_smooth:
         return splines
     simple = [Baseline(degree) for degree in (1, 0, -1) if 6 * (degree + 1) <= n_points]
     return splines[: 99 * (n_points >= 24)] + simple
 
 
-def with_best_baseline(found: Candidate, views: Views, ladder: list[Baseline]) -> Candidate:
+def with_best_baseline(
+    found: Candidate, views: Views, ladder: list[Baseline]
+) -> Candidate:
     """Stiffen the baseline, each fit starting from the last, until that clearly loses."""
     best = last = None
     for baseline in ladder:
@@ -173,6 +180,8 @@ def with_best_shape(found: Candidate, views: Views) -> Candidate:
             break
         other = fitted(shape, "skewed" if shape == "tailed" else "pseudo_voigt")
         is_richer = len(SHAPES[shape].start) > len(SHAPES[best.model.shape].start)
-        if other.gain_over(best) > CLEARLY * (is_richer or best.model.shape == "gaussian"):
+        if other.gain_over(best) > CLEARLY * (
+            is_richer or best.model.shape == "gaussian"
+        ):
             best = other
     return best

@@ -100,7 +100,11 @@ class Spectra:
     def unweighted(self, rows: np.ndarray | None = None) -> np.ndarray:
         """Undo `whiten`, by default for the spectra, with zero where they are missing."""
         rows = self.values if rows is None else rows
-        return rows if self.roots is None else rows / np.where(self.observed, self.roots, 1.0)
+        return (
+            rows
+            if self.roots is None
+            else rows / np.where(self.observed, self.roots, 1.0)
+        )
 
     def mean(self) -> np.ndarray:
         """Return the weighted mean spectrum, with straight lines across any gaps."""

@@ -25,7 +25,9 @@ class FittedPeaks(ComponentTransformer):
 
     _labels: np.ndarray | None
     _lines: np.ndarray | None  # where a narrow feature is no cosmic ray; None keeps all
-    _tracking: tuple[Any, ...] | None  # what refits a spectrum's own peaks, if they move
+    _tracking: (
+        tuple[Any, ...] | None
+    )  # what refits a spectrum's own peaks, if they move
 
     @borrowed_threads()
     def transform(
@@ -72,7 +74,9 @@ class FittedPeaks(ComponentTransformer):
         """
         X, spectra = self._read(X, entry_weight)
         fitted = np.empty_like(X)
-        fitted[:, self._order] = self._project(spectra)[1] * spectra.unit + spectra.offsets
+        fitted[:, self._order] = (
+            self._project(spectra)[1] * spectra.unit + spectra.offsets
+        )
         return fitted
 
     @borrowed_threads()
@@ -104,7 +108,10 @@ class FittedPeaks(ComponentTransformer):
         total = 0.0
         for fold in range(N_FOLDS):
             hidden = slice(fold, None, N_FOLDS)
-            errors = spectra.whiten(self._project(spectra.without(hidden))[1]) - spectra.values
+            errors = (
+                spectra.whiten(self._project(spectra.without(hidden))[1])
+                - spectra.values
+            )
             total += np.sum(errors[:, hidden] ** 2)
         error = np.sqrt(total / spectra.total_weight) * spectra.unit
         return -float(error * error)
@@ -137,7 +144,9 @@ class FittedPeaks(ComponentTransformer):
     def _project(self, spectra: Spectra) -> tuple[np.ndarray, np.ndarray]:
         """Return the heights, and the fitted spectra without weights, in their unit."""
         pairs = self._solutions(spectra)
-        parts = [(found[:, -self.n_components_ :], found @ basis) for found, basis in pairs]
+        parts = [
+            (found[:, -self.n_components_ :], found @ basis) for found, basis in pairs
+        ]
         heights, fitted = map(np.vstack, zip(*parts, strict=True))
         return heights, fitted
 
@@ -156,7 +165,10 @@ class FittedPeaks(ComponentTransformer):
         for row in range(len(spectra.values)):
             (run,) = own_peaks(search, Parameters(*shared), [row])
             ratio = run.problem.spectra.unit / spectra.unit
-            yield run.fit.projection.coefficients[:, order] * ratio, run.fit.curves.basis[order]
+            yield (
+                run.fit.projection.coefficients[:, order] * ratio,
+                run.fit.curves.basis[order],
+            )
 
     def _read(self, X: Any, entry_weight: Any) -> tuple[Any, Spectra]:
         """Return X, and its spectra in the order of the rising axis, without rays."""

@@ -49,12 +49,17 @@ class PeakFitting(FittedPeaks):
         points = np.unique(frame.place(points))
         count = count_peaks(self.n_components, centres, means, sigmas, len(points))
         require_memory(
-            8 * _COPIES_OF_PEAKS * X.shape[1] * (count or self.max_components or _USUAL_COUNT),
+            8
+            * _COPIES_OF_PEAKS
+            * X.shape[1]
+            * (count or self.max_components or _USUAL_COUNT),
             "A fit of this many peaks",
             "Lower n_components, or fit a part of the axis at a time.",
         )
         axis = frame.place(self.wavenumbers_[self._order])
-        model = Model(axis, "gaussian" if self.shape == "auto" else self.shape, baseline)
+        model = Model(
+            axis, "gaussian" if self.shape == "auto" else self.shape, baseline
+        )
         limits = Limits.on(points, means, sigmas)
         with self._progress() as show:
             search = Search(spectra, model, limits, self._rho, self.max_iter, show)
@@ -65,7 +70,11 @@ class PeakFitting(FittedPeaks):
             elif self.moving == "auto" and moves:
                 moves = "fitted"
             self.moving_ = self.moving is True or moves == "fitted"
-            runs = self._follow(replace(search, limits=limits), run) if self.moving_ else []
+            runs = (
+                self._follow(replace(search, limits=limits), run)
+                if self.moving_
+                else []
+            )
         self._record_peaks(run, runs, frame, dtype)
         self._record_run(run, runs, weights is not entry_weight)
         if moves and not self.moving_:
@@ -77,7 +86,9 @@ class PeakFitting(FittedPeaks):
     def _cleaned(self, X: np.ndarray, entry_weight: Any) -> tuple[np.ndarray, Any]:
         """Return X without cosmic rays, and by default weights that follow its noise."""
         is_seen = observed_weights(X, check_entry_weight(entry_weight, X.shape)) > 0
-        rows = np.where(is_seen & np.isfinite(X), X, np.nan)[:, self._order].astype(float)
+        rows = np.where(is_seen & np.isfinite(X), X, np.nan)[:, self._order].astype(
+            float
+        )
         self.noise_, self.spikes_ = _noise.noise_levels(rows), np.zeros(X.shape, bool)
         self._lines = None
         if self.despike:
@@ -90,12 +101,19 @@ class PeakFitting(FittedPeaks):
         return X, entry_weight
 
     def _settled(
-        self, search: Search, X: np.ndarray, weights: Any, count: int | None, centres: Any
+        self,
+        search: Search,
+        X: np.ndarray,
+        weights: Any,
+        count: int | None,
+        centres: Any,
     ) -> tuple[Search, Parameters, Any]:
         """Return the model with its limits, the start, and if known whether it moves."""
         is_even = centres is None and self.init == "even"
         most = self.max_components or max(len(search.limits.points) // 3, 1)
-        start = partial(choose_start, count=count, centres=centres, is_even=is_even, most=most)
+        start = partial(
+            choose_start, count=count, centres=centres, is_even=is_even, most=most
+        )
         chosen = self.baseline if self.baseline in ("auto", "smooth") else None
         if chosen is None and self.shape != "auto":
             parameters, self.error_path_ = start(search)
@@ -108,15 +126,28 @@ class PeakFitting(FittedPeaks):
         selector = Selector(simplest, views, whole.mean(), self.shape == "auto", chosen)
         if count is None:
             found, path, moves = selector.counting(most, self.moving is not False)
-            if found.count > most or (found.count == most == self.max_components and not found.is_white):
-                warn(f"The data supports more than max_components={most} peaks. Raise it.")
+            if found.count > most or (
+                found.count == most == self.max_components and not found.is_white
+            ):
+                warn(
+                    f"The data supports more than max_components={most} peaks. Raise it."
+                )
                 return self._settled(search, X, weights, most, None)
         else:
             (found, path, _), moves = selector.with_count(start), None
         spectra = Spectra(X, weights, self._order, found.model.baseline.has_constant)
-        search, parameters = replace(found.search, spectra=spectra), found.fit.parameters
+        search, parameters = (
+            replace(found.search, spectra=spectra),
+            found.fit.parameters,
+        )
         if path is not None:
-            path = path * (search.heights_only(parameters).error * spectra.loss_unit / path[found.count - 1] if len(rows) < len(X) and path[found.count - 1] else 1)
+            path = path * (
+                search.heights_only(parameters).error
+                * spectra.loss_unit
+                / path[found.count - 1]
+                if len(rows) < len(X) and path[found.count - 1]
+                else 1
+            )
         elif count is None:
             path = errors_by_size(search, parameters)
         self.error_path_ = path
@@ -140,7 +171,9 @@ class PeakFitting(FittedPeaks):
         limits = search.limits if search.limits.is_shared else search.limits.of(order)
         start = Parameters(peaks[order], rate)
         ties = Ties.of(self.tied_widths, self.tied_spacings, start, span)
-        return replace(search, limits=limits, ties=ties).solve(start, self.tol, self.max_iter)
+        return replace(search, limits=limits, ties=ties).solve(
+            start, self.tol, self.max_iter
+        )
 
     def _follow(self, search: Search, run: Run) -> list[Run]:
         """Fit each spectrum's own peaks, and keep what does so for later spectra."""
@@ -150,11 +183,17 @@ class PeakFitting(FittedPeaks):
             limits = limits.of(np.argsort(limits.means.mean(axis=1), kind="stable"))
         limits = own_limits(shared, limits)
         stored = model.axis, tuple(model.baseline), tuple(shared), astuple(limits)
-        self._tracking = *stored, ties and tuple(ties), np.argsort(shared.peaks[:, MEAN])
+        self._tracking = (
+            *stored,
+            ties and tuple(ties),
+            np.argsort(shared.peaks[:, MEAN]),
+        )
         alone = replace(search, limits=limits, ties=ties, rho=1.0)
         return own_peaks(alone, shared, range(len(search.spectra.values)))
 
-    def _record_peaks(self, run: Run, runs: list[Run], frame: _axis.Frame, dtype: Any) -> None:
+    def _record_peaks(
+        self, run: Run, runs: list[Run], frame: _axis.Frame, dtype: Any
+    ) -> None:
         fit, model = run.fit, run.problem.model
         order = np.argsort(fit.parameters.peaks[:, MEAN])
         tables = [peak_table(own, frame) for own in runs or [run]]
@@ -165,13 +204,18 @@ class PeakFitting(FittedPeaks):
         self.sigmas_stderr_ = self.peaks_["sigma_stderr"]
         self.spectrum_peaks_ = None
         if runs:
-            self.spectrum_peaks_ = {name: np.array([t[name][order] for t in tables]) for name in table}
+            self.spectrum_peaks_ = {
+                name: np.array([t[name][order] for t in tables]) for name in table
+            }
         else:
             self._tracking = None
         self.components_ = np.empty((len(order), len(self._order)), dtype)
         self.components_[:, self._order] = fit.curves.peaks[order]
         self.n_components_, self.shape_ = len(order), model.shape
-        self.baseline_, self.baseline_intervals_ = model.baseline.name, model.baseline.n_intervals
+        self.baseline_, self.baseline_intervals_ = (
+            model.baseline.name,
+            model.baseline.n_intervals,
+        )
         self._baselines = fit.curves.rows[: fit.curves.n_baseline].copy()
         self._degree = model.baseline.degree
 
@@ -180,7 +224,9 @@ class PeakFitting(FittedPeaks):
         for own in runs or [run]:
             spectra, residual = own.problem.spectra, own.fit.residual
             if has_own_weights:  # the user asked for none
-                errors.append(np.linalg.norm(spectra.unweighted(residual)) * spectra.unit)
+                errors.append(
+                    np.linalg.norm(spectra.unweighted(residual)) * spectra.unit
+                )
             else:
                 errors.append(own.fit.error * spectra.loss_unit)
         self.reconstruction_err_ = float(np.hypot.reduce(errors))
@@ -191,7 +237,9 @@ class PeakFitting(FittedPeaks):
             if self.init == "sequential":
                 self.error_path_[last] = self.reconstruction_err_
         worst = next((own for own in runs if not own.result.success), run)
-        residual = max(worst.result.eta, worst.result.omega) / max(worst.fit.error, 1e-4)
+        residual = max(worst.result.eta, worst.result.omega) / max(
+            worst.fit.error, 1e-4
+        )
         remedy = "Raise max_iter or tol, or lower n_components."
         record_run(self, worst.result, residual, remedy=remedy)
         if message := complaint(run.fit, run.problem.spectra):

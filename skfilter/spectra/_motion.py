@@ -39,7 +39,9 @@ def merged_tracks(bands: np.ndarray, spectra: Spectra, axis: np.ndarray) -> np.n
     That is so if no spectrum has both, and some have a band midway.
     """
     rows = np.unique(np.linspace(0, len(spectra.values) - 1, _JUDGED_ROWS).astype(int))
-    values = interpolated(np.where(spectra.observed, spectra.unweighted(), np.nan)[rows])
+    values = interpolated(
+        np.where(spectra.observed, spectra.unweighted(), np.nan)[rows]
+    )
     seen = [visible_bands(axis, row, has_background=True)[:, 0] for row in values]
     tracks = [[*bands[0], bands[0, 0]]] if len(bands) else []  # start, sigma and end
     for mean, sigma in bands[1:]:
@@ -81,9 +83,14 @@ def own_peaks(
     """
     limits = search.limits
     if brief:
-        limits = own_limits(shared, replace(limits, means=np.array([[0.0, 1]]), sigmas=np.array([[0, np.inf]])))
+        limits = own_limits(
+            shared,
+            replace(limits, means=np.array([[0.0, 1]]), sigmas=np.array([[0, np.inf]])),
+        )
     settings = _TOL, 15 if brief else search.max_iter
     return [
-        replace(search, spectra=search.spectra.row(i), limits=limits).solve(shared, *settings)
+        replace(search, spectra=search.spectra.row(i), limits=limits).solve(
+            shared, *settings
+        )
         for i in rows
     ]

@@ -64,7 +64,10 @@ def narrow_features(X: np.ndarray, in_series: bool) -> np.ndarray:
     is_foot = np.diff(X)[:, 2 : -widest - 2] > _RAY / 3 * levels[:, None]
     rows, starts = np.nonzero(is_foot)
     for width in range(1, widest + 1):
-        near, noise = X[rows[:, None], starts[:, None] + np.arange(width + 6)], levels[rows]
+        near, noise = (
+            X[rows[:, None], starts[:, None] + np.arange(width + 6)],
+            levels[rows],
+        )
         left, right = near[:, :3], near[:, -3:]
         ground = np.linspace(left[:, -1], right[:, 0], width + 2, axis=1)[:, 1:-1]
         heights = (near[:, 3:-3] - ground).max(axis=1)

@@ -36,7 +36,12 @@ class Stage(NamedTuple):
     correlation: float
 
 
-def sequential(search: Search, most: int, stops_early: bool, is_lost: Callable[[Parameters, float], bool] | None = None) -> list[Stage]:
+def sequential(
+    search: Search,
+    most: int,
+    stops_early: bool,
+    is_lost: Callable[[Parameters, float], bool] | None = None,
+) -> list[Stage]:
     """Return the best stage found for each K from 0 to at least 1, and at most `most`.
 
     After each new peak the least useful old one is dropped, and if that beats the best
@@ -132,7 +137,9 @@ def noise_charge(spectra: Spectra) -> float:
     zero. This is its quantile, allowing for the choice of place.
     """
     n_rows = np.count_nonzero(spectra.observed.any(axis=1))
-    return float(1.25 * chdtri(0.4 * n_rows + 1, _FALSE_ALARM / spectra.values.shape[1]))
+    return float(
+        1.25 * chdtri(0.4 * n_rows + 1, _FALSE_ALARM / spectra.values.shape[1])
+    )
 
 
 def n_free(fit: Fit, spectra: Spectra) -> int:

@@ -73,7 +73,12 @@ class PeakProblem(SplitProblem[PeakPoint]):
     n_blocks = 2
 
     def __init__(
-        self, spectra: Spectra, model: Model, lower: Parameters, upper: Parameters, ties: Ties | None = None
+        self,
+        spectra: Spectra,
+        model: Model,
+        lower: Parameters,
+        upper: Parameters,
+        ties: Ties | None = None,
     ) -> None:
         self.spectra, self.model, self.M = spectra, model, spectra.values
         self.lower, self.upper = lower.flat(), upper.flat()

@@ -89,7 +89,11 @@ class Selector:
             tracks = merged_tracks(bands, seen.search.spectra, seen.model.axis)
             moving = seen if len(tracks) == len(bands) else self._from_bands(tracks)
             if self._moves(moving, best.candidate):
-                best = Selected(moving, None, True) if may_move else best._replace(moves=True)
+                best = (
+                    Selected(moving, None, True)
+                    if may_move
+                    else best._replace(moves=True)
+                )
         if not best.candidate.count:
             search = replace(best.candidate.search, limits=self.search.limits)
             best = Selected(Candidate(search, search.grow(best.candidate.fit)))
@@ -119,10 +123,17 @@ class Selector:
             limits = replace(
                 limits,
                 means=near.clip(*limits.means[0]),
-                sigmas=widths.clip(max(limits.sigmas[0, 0], limits.narrowest.min()), limits.sigmas[0, 1]),
+                sigmas=widths.clip(
+                    max(limits.sigmas[0, 0], limits.narrowest.min()),
+                    limits.sigmas[0, 1],
+                ),
             )
-        search = replace(base, spectra=self.views.under(baseline), model=model, limits=limits)
-        start = Parameters(model.table(means, sigmas), search.baseline_only().parameters.rate)
+        search = replace(
+            base, spectra=self.views.under(baseline), model=model, limits=limits
+        )
+        start = Parameters(
+            model.table(means, sigmas), search.baseline_only().parameters.rate
+        )
         found = Candidate(search, search.stage(start))
         return _without_unused(self._refined(_without_unused(found)))
 
@@ -134,7 +145,10 @@ class Selector:
             if self.baseline:
                 sigmas = np.exp(found.fit.parameters.peaks[:, LOG_SIGMA])
                 found = with_best_baseline(found, self.views, self._ladder(sigmas))
-            if not (self.chooses_shape and found.is_white) or found.model.baseline == before.baseline:
+            if (
+                not (self.chooses_shape and found.is_white)
+                or found.model.baseline == before.baseline
+            ):
                 break
         return found
 
@@ -144,11 +158,18 @@ class Selector:
     def _grown(self, seen: Candidate, most: int) -> Candidate:
         """Free the peaks, and add more while they gain what noise would not."""
         limits, spectra = self.search.limits, seen.search.spectra
-        if seen.count and seen.model.baseline.n_intervals:  # or it sinks under a wide one
+        if (
+            seen.count and seen.model.baseline.n_intervals
+        ):  # or it sinks under a wide one
             widest = _WIDER * np.exp(seen.fit.parameters.peaks[:, LOG_SIGMA].max())
-            limits = replace(limits, sigmas=np.minimum(limits.sigmas, max(widest, limits.sigmas[0, 0])))
+            limits = replace(
+                limits,
+                sigmas=np.minimum(limits.sigmas, max(widest, limits.sigmas[0, 0])),
+            )
         search = replace(seen.search, limits=limits)
-        found = Candidate(search, search.stage(seen.fit.parameters) if seen.is_white else seen.fit)
+        found = Candidate(
+            search, search.stage(seen.fit.parameters) if seen.is_white else seen.fit
+        )
         charge, extra = noise_charge(spectra), min(len(spectra.values), 10) - 1
         while found.count < min(most, seen.count + _MOST_HIDDEN + extra):
             larger = Candidate(search, search.grow(found.fit))
@@ -160,7 +181,11 @@ class Selector:
         if not found.is_white:
             return found
         found = _pruned(found, charge)
-        return _pruned(self._refined(found), charge) if found.count != seen.count else found
+        return (
+            _pruned(self._refined(found), charge)
+            if found.count != seen.count
+            else found
+        )
 
     def _plain(self, rival: Candidate, most: int) -> Selected | None:
         """Return the simplest model's own best fit, if that leaves only noise."""
@@ -186,12 +211,18 @@ class Selector:
     def _moves(self, moving: Candidate, fixed: Candidate) -> bool:
         """Return whether peaks of each spectrum's own beat the best that stay put."""
         spectra = moving.search.spectra
-        rows = np.unique(np.linspace(0, len(spectra.values) - 1, _TRACKED_ROWS).astype(int))
+        rows = np.unique(
+            np.linspace(0, len(spectra.values) - 1, _TRACKED_ROWS).astype(int)
+        )
         runs = own_peaks(moving.search, moving.fit.parameters, rows, brief=True)
-        ours = np.linalg.norm([run.fit.error * run.problem.spectra.unit for run in runs])
+        ours = np.linalg.norm(
+            [run.fit.error * run.problem.spectra.unit for run in runs]
+        )
         theirs = np.linalg.norm(fixed.fit.residual[rows]) * fixed.search.spectra.unit
         n_more = len(spectra.values) * (3 * moving.count - fixed.count)
-        return evidence(fixed, theirs / max(ours, 1e-300), n_more) > CLEARLY * (n_more > 0) and (fixed.is_white or ours < 0.7 * theirs)
+        return evidence(fixed, theirs / max(ours, 1e-300), n_more) > CLEARLY * (
+            n_more > 0
+        ) and (fixed.is_white or ours < 0.7 * theirs)
 
 
 def _without_unused(found: Candidate) -> Candidate:
@@ -209,7 +240,9 @@ def _without_unused(found: Candidate) -> Candidate:
 def _pruned(found: Candidate, charge: float) -> Candidate:
     """Drop the least useful peak, while it gains no more than noise would."""
     while found.count > 1:
-        smaller = Candidate(found.search, found.search.shrink(found.fit, spares_last=False))
+        smaller = Candidate(
+            found.search, found.search.shrink(found.fit, spares_last=False)
+        )
         if evidence(found, smaller.error / found.error, 0) > charge:
             break
         found = smaller

@@ -96,7 +96,9 @@ def _tailed_frame() -> CubicSpline:
 
         top = brentq(lambda z: log_value(z + 1e-4) - log_value(z - 1e-4), -1, 5)
         half = log_value(top) - math.log(2)
-        left, right = (brentq(lambda z: log_value(z) - half, top, end) for end in (-5, 50))
+        left, right = (
+            brentq(lambda z: log_value(z) - half, top, end) for end in (-5, 50)
+        )
         return top, (right - left) / FWHM_PER_SIGMA
 
     grid = np.linspace(0, 1, 41)
@@ -123,7 +125,9 @@ SHAPES = {
     "gaussian": Shape(_gaussian, lambda e: np.full(len(e), _GAUSSIAN_AREA)),
     "lorentzian": Shape(_lorentzian, lambda e: np.full(len(e), _LORENTZIAN_AREA)),
     "pseudo_voigt": Shape(_pseudo_voigt, _blended_area, (0.25,)),
-    "voigt": Shape(_voigt, lambda e: 1 / voigt_profile(0, *_voigt_widths(e[:, 0])), (0.4,)),
+    "voigt": Shape(
+        _voigt, lambda e: 1 / voigt_profile(0, *_voigt_widths(e[:, 0])), (0.4,)
+    ),
     "tailed": Shape(_tailed, _tailed_area, (0.4,)),
     "skewed": Shape(_skewed, _blended_area, (0.25, 0.5)),
 }
@@ -131,7 +135,10 @@ SHAPES = {
 
 def described(shape: str, extras: np.ndarray) -> dict[str, np.ndarray]:
     """Return each peak's Lorentzian share, and its asymmetry at half height."""
-    share, asymmetry = np.full(len(extras), float(shape == "lorentzian")), np.zeros(len(extras))
+    share, asymmetry = (
+        np.full(len(extras), float(shape == "lorentzian")),
+        np.zeros(len(extras)),
+    )
     if shape in ("pseudo_voigt", "voigt", "skewed"):
         share = extras[:, 0].copy()
     if shape == "skewed":

@@ -66,7 +66,9 @@ def choose_start(
 def errors_by_size(search: Search, parameters: Parameters) -> np.ndarray:
     """Return the error with the largest peak alone, with the two largest, and so on."""
     fit = search.heights_only(parameters)
-    sizes = np.linalg.norm(fit.heights, axis=0) * np.linalg.norm(fit.curves.peaks, axis=1)
+    sizes = np.linalg.norm(fit.heights, axis=0) * np.linalg.norm(
+        fit.curves.peaks, axis=1
+    )
     order, first = fit.curves.n_baseline + np.argsort(-sizes), fit.curves.n_baseline
     errors = []
     for count in range(1, len(order) + 1):

@@ -27,9 +27,14 @@ class Ties(NamedTuple):
                 "tied_widths must list groups of peaks' numbers, as [[0, 1]], and "
                 "tied_spacings two numbers and a distance, as [(0, 1, 1.2)]."
             ) from error
-        equations, gaps = np.zeros((len(links), size)), np.array([link[3] for link in links])
+        equations, gaps = (
+            np.zeros((len(links), size)),
+            np.array([link[3] for link in links]),
+        )
         for row, (column, i, j, _) in zip(equations, links, strict=True):
-            if i == j or not all(isinstance(k, Integral) and 0 <= k < count for k in (i, j)):
+            if i == j or not all(
+                isinstance(k, Integral) and 0 <= k < count for k in (i, j)
+            ):
                 raise ValueError(
                     f"A tie needs two different peaks of the {count}, counted from 0; "
                     f"got {i!r} and {j!r}."
@@ -56,7 +61,9 @@ class Ties(NamedTuple):
         np.minimum.at(found, self.groups, values)
         return np.asarray(found[self.groups])
 
-    def bounds(self, lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def bounds(
+        self, lower: np.ndarray, upper: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Return bounds that all of a group reach together."""
         low, high = -self.least(self.offsets - lower), self.least(upper - self.offsets)
         if (low > high + 1e-12).any():

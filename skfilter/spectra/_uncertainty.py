@@ -64,7 +64,9 @@ def averaged(tables: list[Table]) -> Table:
     for name, values in columns.items():
         is_size = name.startswith(("height", "area"))
         shares = 1 / len(tables) if is_size else areas / areas.sum(axis=0)
-        if name.endswith("_stderr"):  # a spectrum that lacks the peak has no error in it
+        if name.endswith(
+            "_stderr"
+        ):  # a spectrum that lacks the peak has no error in it
             is_known = np.isfinite(values)
             total = np.hypot.reduce(shares * np.where(is_known, values, 0))
             found[name] = np.where(is_known.any(axis=0), total, np.inf)
@@ -82,7 +84,10 @@ def _covariance(run: Run) -> tuple[np.ndarray, np.ndarray, float]:
     fit, problem = run.fit, run.problem
     x, spectra = fit.parameters.flat(), problem.spectra
     members = np.eye(len(x)) if problem.ties is None else problem.ties.members
-    hessian, is_frozen = members.T @ fit.projection.hessian @ members, run.is_frozen @ members > 0
+    hessian, is_frozen = (
+        members.T @ fit.projection.hessian @ members,
+        run.is_frozen @ members > 0,
+    )
     movable = (is_determined(fit, spectra) @ members > 0) & ~is_frozen
     is_inside = ((problem.lower < x) & (x < problem.upper)) @ members > 0
     variances, covariance = np.where(is_frozen, 0.0, np.inf), np.zeros_like(hessian)
@@ -91,7 +96,9 @@ def _covariance(run: Run) -> tuple[np.ndarray, np.ndarray, float]:
     for free in (movable, movable & is_inside):
         covariance[:] = 0
         if freedom > 0 and free.any():
-            covariance[np.ix_(free, free)] = noise * _inverse(hessian[np.ix_(free, free)])
+            covariance[np.ix_(free, free)] = noise * _inverse(
+                hessian[np.ix_(free, free)]
+            )
             variances[free] = covariance.diagonal()[free]
     return variances[members.argmax(axis=1)], members @ covariance @ members.T, noise
 
@@ -113,7 +120,9 @@ def _height_terms(run: Run) -> tuple[np.ndarray, np.ndarray]:
         own[used] += inverse.diagonal()
         owned = fit.projection.coefficients[i, curves.owners]
         slopes[used] -= inverse @ (products[used, n_basis:] * owned)
-    return own[first:] * n_rows / len(rows) + 1e-300, slopes[first:] * n_rows / len(rows)
+    return own[first:] * n_rows / len(rows) + 1e-300, slopes[first:] * n_rows / len(
+        rows
+    )
 
 
 def _inverse(matrix: np.ndarray) -> np.ndarray:

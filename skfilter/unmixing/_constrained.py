@@ -8,7 +8,6 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
 from sklearn.utils import check_random_state
 
 from .._base import (
@@ -28,6 +27,7 @@ from .._numerics import (
     RandomStateLike,
     RowQuadratics,
     borrowed_threads,
+    require_memory,
     warn,
 )
 from ..optimize import Outcome, Term
@@ -40,6 +40,7 @@ from ._terms import Feasible
 _LISTS = "constraints_W", "constraints_H"
 # A breach below this is rounding, even in float32.
 _NEGLIGIBLE = 1e-6
+_MOST_SAMPLED = 1_000_000  # entries; beyond, trying the purest rows would slow the fit
 
 
 class ConstrainedNMF(ProximalFactorization):
@@ -60,7 +61,7 @@ class ConstrainedNMF(ProximalFactorization):
         or W's columns to a root mean square of 1.
     init : {"auto", "nmf", "purest", "random"} or array-like of H's shape
         The start, which is reordered and rescaled to suit the constraints. "nmf" is a
-        rough fit without them, and "purest" the rows of a dense X that are least like
+        rough fit without them, and "purest" the rows of X that are least like
         mixtures. The default, "auto", takes those rows if they lead to as close a fit.
     rho : float or None, default=1.0
         The first weight of the splitting's penalty, relative to the loss. It adapts.
@@ -261,11 +262,10 @@ class ConstrainedNMF(ProximalFactorization):
             return np.array(check_factor(self.init, "init", shape), float)
         if self.init == "random":
             return random.rand(*shape)
-        seed, is_dense = random.randint(2**31 - 1), not sparse.issparse(entries.X)
-        if self.init == "purest" and not is_dense:
-            raise ValueError("init='purest' needs dense X and dense weights.")
-        if self.init == "nmf" or not is_dense:
+        seed, size = random.randint(2**31 - 1), _endmembers.sample_size(entries)
+        if self.init == "nmf" or (self.init == "auto" and size > _MOST_SAMPLED):
             return rough_components(X, entry_weight, shape[0], seed)
+        require_memory(48.0 * size, "Seeking the purest rows", "Use init='nmf'.")
         rows = _endmembers.sample_pixels(entries, np.random.RandomState(seed))
         purest = _endmembers.purest_rows(rows, shape[0])
         if self.init == "purest":

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from .._base import k_means
 from .._numerics import Entries, RowQuadratics, unit_rows
@@ -25,12 +26,23 @@ _NEARLY, _STEPS = 1.05, 10
 _TWINS = 1 - 1e-8  # as a cosine
 
 
+def sample_size(entries: Entries) -> int:
+    """Return the number of entries in what `sample_pixels` takes."""
+    return min(entries.shape[0], _MOST_PIXELS) * entries.shape[1]
+
+
 def sample_pixels(entries: Entries, random: np.random.RandomState) -> np.ndarray:
     """Return some pixels in the entries' unit, preferring those with fewest gaps."""
     rows = np.sort(random.permutation(entries.shape[0])[:_MOST_PIXELS])
-    pixels = np.asarray(entries.X[rows], float) / entries.unit
+
+    def taken(matrix: Any) -> np.ndarray:
+        return np.asarray(
+            matrix[rows].toarray() if sparse.issparse(matrix) else matrix[rows], float
+        )
+
+    pixels = taken(entries.X) / entries.unit
     if entries.weights is not None:
-        pixels[~(entries.weights[rows] > _LIGHT * entries.weight_unit)] = np.nan
+        pixels[~(taken(entries.weights) > _LIGHT * entries.weight_unit)] = np.nan
     is_known = ~np.isnan(pixels)
     pixels[~is_known] = 0
     # A border of noise about zero, or of a negative fill value, holds no material.

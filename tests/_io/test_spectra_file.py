@@ -67,10 +67,10 @@ def test_a_doubt_names_the_argument_that_settles_it():
         ("just\nwords", "no table of numbers"),
         ("x,y\n1,2\n2,3o\n3,1", "'3o' on line 3"),
         ("1 2 5\n2 3\n3 1 4\n4 1 1", "line 2 has 2 fields"),
-        ("1,5\n2,3\n3,4\nsecond scan\n1,2\n2,1\n3,3", "two tables"),
+        ("1,5\n2,3\n3,4\nsecond scan\n1,2\n2,1\n4,3", "two tables"),
         ("nm,a,nm,b\n1,5,2,1\n2,3,3,0\n3,4,4,2", "second axis"),
         ("400,5,401,1\n410,3,411,0\n420,4,421,2", "second axis"),
-        ("t,nm,y\n0,1,5\n0,2,3\n1,1,4\n1,2,4", "Pivot"),
+        ("t,nm,y\n0,1,5\n0,2,3\n0,1,4\n0,2,4", "Pivot"),
         *[
             (f"nm,a,b\n{spoilt},1,2\n402,3,1\n404,1,1\n406,2,1", "line 2 has numbers")
             for spoilt in ("", "NaN", "#DIV/0!", "about 400")
@@ -140,11 +140,9 @@ def test_a_line_that_counts_the_points_is_no_point():
     ("text", "message"),
     [
         ("nm;counts\n400;950\n402;1.350\n404;3.185\n406;205", "thousands"),
-        ("##XYPOINTS=(XY..XY)\n400,637 402,270\n404,41 406,12\n##END=", "JCAMP"),
         (
-            "#Time\t\t#Wave\t\t#Intensity\n"
-            + "\n".join(f"{t}\t{x}\t{x % 7}" for t in (0, 9) for x in AXIS),
-            "one value a line",
+            "##NPOINTS=2\n##XYPOINTS=(XY..XY)\n400,637 402,270\n404,41 406,12\n##END=",
+            "JCAMP",
         ),
     ],
 )

@@ -71,6 +71,8 @@ def cases():
     yield "", sk.SDPCommunityDetection(), GRAPH, "predict", {}
     yield "block", sk.SDPCommunityDetection(model="block"), GRAPH, "predict", {}
     yield "", sk.GaussianSpectraNMF(2, baseline="linear"), SPECTRA, "predict", {}
+    lines = np.exp(-((np.arange(60) - np.linspace(26, 34, 5)[:, None]) ** 2) / 18)
+    yield "moving", sk.GaussianSpectraNMF(1, moving=True), lines, "predict", {}
     voigt = sk.GaussianSpectraNMF(2, shape="pseudo_voigt", baseline="exponential")
     voigt.set_params(wavenumbers=np.linspace(900, 400, 40))
     yield "voigt", voigt, SPECTRA + np.exp(-np.arange(40) / 30), "predict", {}

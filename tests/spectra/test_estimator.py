@@ -16,6 +16,8 @@ from skfilter.datasets import make_spectra
 PLANTED = make_spectra(12, 200, 4, width=0.2, random_state=0)
 X, AXIS = PLANTED.data, PLANTED.wavenumbers
 
+PAPER = {"shape": "gaussian", "baseline": None}
+
 
 def fit(X=X, n_components=4, **options):
     return GaussianSpectraNMF(n_components, **{"wavenumbers": AXIS, **options}).fit(X)
@@ -44,7 +46,7 @@ def test_auto_keeps_a_trace_peak_but_not_endless_patches():
     trace = 1e-3 * np.exp(-((AXIS - 190) ** 2) / 8)
     assert fit(PLANTED.clean + trace + noise, "auto").n_components_ == 5
     tailed = np.exp(-abs(AXIS - 80) / np.where(AXIS < 80, 8, 20))
-    assert fit(tailed + noise, "auto").n_components_ < 15
+    assert fit(tailed + noise, "auto", **PAPER).n_components_ < 15
 
 
 def test_auto_says_when_it_is_capped():
@@ -135,7 +137,15 @@ def test_bounds_hold_and_leave_the_other_error_bars():
 def test_further_starts_escape_a_poor_one():
     data = make_spectra(4, 200, 8, width=0.1, random_state=3).data
     one, many = (
-        fit(data, 8, init=np.arange(1, 9) * 5, n_init=n, random_state=0, tol=1e-2)
+        fit(
+            data,
+            8,
+            init=np.arange(1, 9) * 5,
+            n_init=n,
+            random_state=0,
+            tol=1e-2,
+            **PAPER,
+        )
         for n in (1, 4)
     )
     assert many.reconstruction_err_ < 0.9 * one.reconstruction_err_
@@ -236,7 +246,7 @@ def test_peaks_that_stand_in_for_a_baseline_are_named(recwarn):
     fit(X + 0.5, baseline="constant")
     assert not recwarn
     with pytest.warns(UserWarning, match="Set baseline"):
-        fit(X + 0.5, 5)
+        fit(X + 0.5, 5, **PAPER)
 
 
 def test_a_spectrum_with_a_gap_over_a_peak_does_not_lower_its_height():
@@ -248,4 +258,4 @@ def test_a_spectrum_with_a_gap_over_a_peak_does_not_lower_its_height():
 def test_peaks_that_cancel_against_the_baseline_are_named():
     up, down = (np.exp(-((AXIS - centre) ** 2) / 200) for centre in (70, 130))
     with pytest.warns(UserWarning, match="baseline lies far below"):
-        fit([up - 0.7 * down], 6, baseline="linear")
+        fit([up - 0.7 * down], 6, baseline="linear", shape="gaussian")

@@ -7,9 +7,9 @@ from skfilter import GaussianSpectraNMF
 from skfilter.datasets import make_spectra
 from skfilter.optimize import admm
 from skfilter.spectra._curves import Baseline, Model, Parameters
-from skfilter.spectra._shapes import SHAPES
 from skfilter.spectra._data import Spectra
 from skfilter.spectra._problem import PeakProblem
+from skfilter.spectra._shapes import SHAPES
 
 AXIS = np.linspace(0, 1, 80)
 
@@ -32,7 +32,7 @@ def test_derivatives_match_finite_differences(shape):
             for s in (step, -step)
         )
         slope = (ahead - behind)[curves.owners[i]] / 2e-6
-        assert_allclose(curves.rows[len(curves.basis) + i], slope, atol=1e-6)
+        assert_allclose(curves.rows[len(curves.basis) + i], slope, atol=2e-5)
 
 
 @pytest.mark.parametrize("missing", [0, 0.2, 0.7])

@@ -41,7 +41,9 @@ class Unimodal(Term):
         """Return the nearest array whose lines are unimodal."""
 
         def fit(line: np.ndarray) -> np.ndarray:
-            return np.concatenate([_nearest(run) for run in np.split(line, self.breaks)])
+            return np.concatenate(
+                [_nearest(run) for run in np.split(line, self.breaks)]
+            )
 
         return np.apply_along_axis(fit, self.axis, v)
 
@@ -61,7 +63,9 @@ def _nearest(line: np.ndarray) -> np.ndarray:
     scaled = line / (abs(line).max() or 1.0)
     top = int(np.argmax(_rising_gains(scaled) + _rising_gains(scaled[::-1])[::-1]))
     parts = (line[:top], True), (line[top:], False)
-    fits = (isotonic_regression(part, increasing=up).x for part, up in parts if part.size)
+    fits = (
+        isotonic_regression(part, increasing=up).x for part, up in parts if part.size
+    )
     return np.concatenate([*fits])
 
 
