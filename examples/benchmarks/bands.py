@@ -111,7 +111,7 @@ def planted_bands(seeds):
                 exact, good = exact + 1, good + (gaps < 0.05 * areas).all()
                 covered += list(gaps < 2 * table["area_stderr"])
         print(
-            f"{kind}: of {len(seeds)}, the count is exact in {exact}, and all areas are "
+            f"{kind}: of {len(seeds)}, the count is exact in {exact}, and all areas "
             f"within 5% in {good}; two standard errors cover {np.mean(covered):.0%}",
             flush=True,
         )
@@ -121,9 +121,7 @@ def large_map():
     found = make_spectra(2000, 1000, 10, width=0.15, random_state=0)
     X = found.data + found.data.max() * np.sin(np.linspace(0.5, 2.5, 1000))
     model, seconds = timed(lambda: GaussianSpectraNMF().fit(X))
-    print(
-        f"2000 x 1000 on a background: {model.n_components_} of 10 peaks, {seconds:.1f} s"
-    )
+    print(f"A map of 2000 x 1000: {model.n_components_} of 10 peaks, {seconds:.1f} s")
 
 
 if __name__ == "__main__":

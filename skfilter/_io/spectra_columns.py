@@ -77,7 +77,7 @@ def among_axes(table: Table) -> list[int] | None:
 
 
 def with_uncertainty(found: Found, is_xye: bool) -> Found:
-    """Set apart every second column, if each is titled as an error or the suffix says so."""
+    """Set apart every second column, if its title or the suffix calls it an error."""
     own, errors = found.names[::2], found.names[1::2]
     is_titled = all(map(_ERROR_TITLE.search, errors)) and not any(
         map(_ERROR_TITLE.search, own)

@@ -107,6 +107,8 @@ def read_spectra(
     name = str(
         path if isinstance(path, str | os.PathLike) else getattr(path, "name", "")
     )
+    is_xye = ".xye" in name.lower()[-7:]
+    orientation = orientation or ("columns" if is_xye else None)
     with _text.naming(path):
         content, lines = _text.content_of(path), None
         if isinstance(content, bytes):
@@ -121,7 +123,7 @@ def read_spectra(
         if found is None:
             found = _read_blocks(lines, orientation, decimal, delimiter, usecols)
             if usecols is None and found.coordinates is None:
-                found = with_uncertainty(found, ".xye" in name.lower()[-7:])
+                found = with_uncertainty(found, is_xye)
         if not found.data.size:
             raise ValueError("it holds an axis, but no spectrum")
     return Bunch(

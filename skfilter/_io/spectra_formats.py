@@ -59,7 +59,7 @@ def refuse_vendors(content: bytes, name: str) -> None:
 
 
 def workbook_lines(content: bytes) -> list[str] | None:
-    """Return the one sheet that holds numbers, as lines with tabs, if this is a workbook."""
+    """Return a workbook's one sheet of numbers as lines with tabs, or else None."""
     if not content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return None
     calamine = _optional("python_calamine", "a workbook")
@@ -97,7 +97,7 @@ def read_jcamp(lines: list[str]) -> Found | None:
     """Return each block of a JCAMP-DX file, or None if this is not one."""
     blocks: list[tuple[dict[str, str], list[str]]] = []
     header: dict[str, str] = {}
-    body = None
+    body: list[str] | None = None
     for line in lines:
         line = line.partition("$$")[0]
         if record := _RECORD.match(line):
@@ -106,9 +106,8 @@ def read_jcamp(lines: list[str]) -> Found | None:
                 raise ValueError("this JCAMP-DX holds NTUPLES. Read it with nmrglue")
             header = ({} if label == "TITLE" else header) | {label: record[2].strip()}
             if label in ("XYDATA", "XYPOINTS"):
-                blocks.append(
-                    (header | {"FORM": record[2].strip().upper()}, body := [])
-                )
+                body = []
+                blocks.append((header | {"FORM": record[2].strip().upper()}, body))
         elif body is not None and line.strip():
             body.append(line)
     return stacked([_jcamp_block(*block) for block in blocks]) if blocks else None
@@ -125,12 +124,9 @@ def _jcamp_block(header: dict[str, str], body: list[str]) -> Found:
         y, ends = np.array(_ordinates(body)), (number("FIRSTX"), number("LASTX"))
         x = np.linspace(*ends, len(y))
     else:
-        values = [value for line in body for value in _plain(line) or [None]]
-        if (
-            len(values) % 2
-            or None in values
-            or not header["FORM"].startswith("(XY..XY")
-        ):
+        rows = [_plain(line) for line in body]
+        values = [value for row in rows for value in row or ()]
+        if len(values) % 2 or None in rows or not header["FORM"].startswith("(XY..XY"):
             raise ValueError("this JCAMP-DX does not list plain pairs of x and y")
         x, y = np.reshape(np.array(values), (-1, 2)).T
         x = x * number("XFACTOR", "1")
@@ -152,7 +148,8 @@ def _plain(line: str) -> list[float] | None:
 def _ordinates(body: list[str]) -> list[float]:
     if all(rows := [_plain(line) for line in body]):
         return [value for row in rows for value in (row or [])[1:]]
-    jcamp, values, repeats = _optional("jcamp", "compressed JCAMP-DX"), [], False
+    jcamp, repeats = _optional("jcamp", "compressed JCAMP-DX"), False
+    values: list[float] = []
     for line in body:
         try:
             first, *rest = map(float, jcamp.parse(line)[1:])
@@ -185,7 +182,8 @@ def read_gamma(lines: list[str]) -> Found | None:
         raise ValueError("its $DATA or its calibration is not all numbers") from error
     if len(counts) - (last - first) not in (0, 1):  # some programs write the count
         raise ValueError(
-            f"its $DATA has {len(counts)} channels, where {last - first + 1:g} are declared"
+            f"its $DATA has {len(counts)} channels, where {last - first + 1:g} "
+            "are declared"
         )
     axis = first + np.arange(len(counts))
     if any(calibration[1:]):

@@ -44,7 +44,7 @@ def plot_spectrum(
     if not hasattr(fit, "wavenumbers"):
         raise ValueError(f"fit must be a GaussianSpectraNMF, got {type(fit).__name__}.")
     values = cast(Any, X).to_numpy(float, na_value=np.nan) if hasattr(X, "iloc") else X
-    rows = np.atleast_2d(np.ma.asarray(values, float).filled(np.nan))
+    rows: np.ndarray = np.atleast_2d(np.ma.asarray(values, float).filled(np.nan))
     if not -len(rows) <= index < len(rows):
         raise ValueError(f"index={index} is not one of X's {len(rows)} rows.")
     is_table = getattr(X, "ndim", 0) == 2 and hasattr(X, "iloc")

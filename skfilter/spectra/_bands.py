@@ -1,4 +1,6 @@
-"""Finds the bands that one can see: where a spectrum bends down clearly, at any width."""
+"""Finds the bands that one can see: where a spectrum clearly bends down."""
+
+from dataclasses import astuple, dataclass
 
 import numpy as np
 from scipy import signal
@@ -10,71 +12,79 @@ _CLEAR = 5.0  # deviations of the bend; noise reaches that once in some hundred 
 # Under this share of the strongest, a bend may be a fault of that one's shape or of the
 # instrument. Such a band is still found if the fit then leaves only noise.
 _FAINT = 0.01
+_OWN = 0.2  # of a top's height: the dip that sets it apart from a ripple on another
+_RIVAL = 0.1  # a bend of less than this share of another does not get in its way
 _BROAD = 6.0  # times the usual width: a wider hump is background
+
+
+@dataclass(eq=False)
+class _Ridge:
+    """A top of the bend, followed from scale to scale for as long as it grows."""
+
+    centre: int
+    scale: float
+    height: float
+    place: int  # at the last scale, where a neighbour may have drawn it off centre
 
 
 def visible_bands(axis: np.ndarray, y: np.ndarray, has_background: bool) -> np.ndarray:
     """Return a row of centre and sigma for each band of a complete spectrum."""
-    if len(y) < 16:
+    if len(y) < 16 or not (ridges := _ridges(y)):
         return np.empty((0, 2))
-    count = int(_SCALES_PER_OCTAVE * np.log2(len(y) / 6)) + 1
-    scales, noise = (
-        np.geomspace(1, len(y) / 6, count),
-        local_noise(y) + 1e-7 * np.ptp(y),
-    )
-    bends, gains = map(
-        np.array, zip(*(_bend(y, scale) for scale in scales), strict=True)
-    )
-    clear = bends > _CLEAR * gains[:, None] * noise
-
-    # A band's bend grows with the scale until that matches its width, or it meets another.
-    ridges: list[list[float]] = []  # place, scale and height at the top, and place now
-    live: list[list[float]] = []
-    for bend, scale, is_clear in zip(bends, scales, clear, strict=True):
-        tops = signal.find_peaks(bend, prominence=0)
-        is_own = tops[1]["prominences"] > 0.2 * bend[tops[0]]
-        places, kept = tops[0][is_clear[tops[0]] & is_own], []
-        for place in places:
-            near = [r for r in live if abs(r[3] - place) <= scale / 2 + 1]
-            if len(near) == 1:
-                if bend[place] > near[0][2]:
-                    near[0][1:3] = scale, bend[place]
-                    near[0][3] = place
-                    kept.append(near[0])
-            elif not any(
-                abs(r[0] - place) < 1.5 * scale + r[1] / 2
-                for r in ridges
-                if r[2] > 0.1 * bend[place]
-            ):
-                ridges.append([place, scale, bend[place], place])
-                kept.append(ridges[-1])
-        for ridge in kept:
-            is_apart = all(
-                r is ridge or abs(r[0] - ridge[0]) > 2 * scale or r[2] < 0.1 * ridge[2]
-                for r in ridges
-            )
-            if not is_apart:
-                kept = [r for r in kept if r is not ridge]
-            elif abs(ridge[3] - ridge[0]) < 0.3 * scale:
-                ridge[0] = ridge[3]
-        live = kept
-    if not ridges:
-        return np.empty((0, 2))
-    places, widths, heights, _ = np.array(sorted(ridges)).T
-    is_band = np.ones(len(places), bool)
-    if has_background:
-        is_band = widths <= _BROAD * np.median(
-            widths[heights >= _FAINT * heights.max()]
+    places, scales, heights, _ = np.array(sorted(map(astuple, ridges))).T
+    is_on_top = abs(places - places[:, None]) < scales / 2
+    is_band = ~(is_on_top & (heights[:, None] < _RIVAL * heights)).any(axis=1)
+    if has_background:  # the usual width is that of the sharp bands
+        order = np.argsort(scales)
+        sharpness = np.cumsum((heights / scales)[order])
+        is_band &= (
+            scales <= _BROAD * scales[order][sharpness.searchsorted(sharpness[-1] / 2)]
         )
     is_band &= heights >= _FAINT * heights[is_band].max()
-    places, widths = places[is_band], widths[is_band] / 2**0.5  # the best scale's ratio
-    index = np.arange(len(axis))
-    low, high = (np.interp(places + side * widths, index, axis) for side in (-1, 1))
+    # A Gaussian bends most at a scale of root two sigmas.
+    places, sigmas, index = places[is_band], scales[is_band] / 2**0.5, np.arange(len(y))
+    low, high = (np.interp(places + side * sigmas, index, axis) for side in (-1, 1))
     return np.c_[axis[places.astype(int)], np.maximum((high - low) / 2, 1e-12)]
 
 
+def _ridges(y: np.ndarray) -> list[_Ridge]:
+    """Follow each bend until the scale matches its width, or it meets another."""
+    count = int(_SCALES_PER_OCTAVE * np.log2(len(y) / 6)) + 1
+    noise = local_noise(y) + 1e-7 * abs(y).max()
+    ridges: list[_Ridge] = []
+    live: list[_Ridge] = []
+
+    def rivals(height: float) -> list[_Ridge]:
+        return [ridge for ridge in ridges if ridge.height > _RIVAL * height]
+
+    for scale in np.geomspace(1, len(y) / 6, count):
+        bend, gain = _bend(y, scale)
+        tops, found = signal.find_peaks(bend, _CLEAR * gain * noise, prominence=0)
+        growing = []
+        for top in tops[found["prominences"] > _OWN * bend[tops]]:
+            near = [ridge for ridge in live if abs(ridge.place - top) <= scale / 2 + 1]
+            if len(near) == 1:
+                if bend[top] > (ridge := near[0]).height:
+                    ridge.scale, ridge.height, ridge.place = scale, bend[top], top
+                    growing.append(ridge)
+            elif all(
+                abs(r.centre - top) >= 1.5 * scale + r.scale / 2
+                for r in rivals(bend[top])
+            ):
+                ridges.append(_Ridge(top, scale, bend[top], top))
+                growing.append(ridges[-1])
+        live = []
+        for ridge in growing:
+            others = (other for other in rivals(ridge.height) if other is not ridge)
+            if all(abs(other.centre - ridge.centre) > 2 * scale for other in others):
+                live.append(ridge)
+                if abs(ridge.place - ridge.centre) < 0.3 * scale:
+                    ridge.centre = ridge.place
+    return ridges
+
+
 def _bend(y: np.ndarray, scale: float) -> tuple[np.ndarray, float]:
-    """Return minus the smoothed second derivative, in y's unit, and its gain for noise."""
+    """Return minus the smoothed second derivative, in y's unit, and its noise gain."""
     reach = int(4 * scale) + 1
     u = np.arange(-reach, reach + 1) / scale
     hat = (1 - u * u) * np.exp(-u * u / 2) / scale

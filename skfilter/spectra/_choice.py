@@ -1,6 +1,7 @@
 """Chooses the baseline and the shape: the simplest that the data does not reject."""
 
 import math
+import statistics
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -69,7 +70,7 @@ class Candidate:
 
     @cached_property
     def is_white(self) -> bool:
-        """Whether only noise is left: no correlation, and nothing far above the noise."""
+        """Whether only noise is left: no correlation, and nothing far above it."""
         spectra, residual = self.search.spectra, self.fit.residual
         if self.correlation > _WHITE + 3 / spectra.n_observed**0.5:
             return False
@@ -91,7 +92,7 @@ class Candidate:
         return n_free(self.fit, self.search.spectra) + int(held)
 
     def gain_over(self, other: "Candidate") -> float:
-        """Return twice the log-likelihood that this one gains, less its extra values."""
+        """Return twice the gain in log-likelihood, less the price of extra values."""
         better = min(self, other, key=lambda candidate: candidate.error)
         return evidence(better, other.error / self.error, self.size - other.size)
 
@@ -125,7 +126,7 @@ def evidence(better: Candidate, ratio: float, n_more: int) -> float:
 
 def baselines(spectra: Spectra, sigmas: np.ndarray, is_smooth: bool) -> list[Baseline]:
     """Return those to try, from the most flexible; all are splines if `is_smooth`."""
-    width = FWHM_PER_SIGMA * float(np.median(sigmas)) if len(sigmas) else 0.0
+    width = FWHM_PER_SIGMA * statistics.median_low(sigmas) if len(sigmas) else 0.0
     n_points = np.count_nonzero(spectra.observed.any(axis=0))
     most = min(1 / (_PEAKS_PER_INTERVAL * width + 1e-9), n_points / 12)
     splines = [
@@ -140,7 +141,7 @@ def baselines(spectra: Spectra, sigmas: np.ndarray, is_smooth: bool) -> list[Bas
 def with_best_baseline(
     found: Candidate, views: Views, ladder: list[Baseline]
 ) -> Candidate:
-    """Stiffen the baseline, each fit starting from the last, until that clearly loses."""
+    """Stiffen the baseline, each fit from the last, until that clearly loses."""
     best = last = None
     for baseline in ladder:
         source = last or found
@@ -172,7 +173,8 @@ def with_best_shape(found: Candidate, views: Views) -> Candidate:
         "lorentzian": shares.max() > 0.7,
         "pseudo_voigt": True,
         # It differs from its blend by under 1%, which shows only in clean fits.
-        "voigt": blend.correlation < 0.5 and blend.gain_over(best) > CLEARLY,
+        "voigt": (blend.correlation < 0.5 or blend.fit.error < 0.01)
+        and blend.gain_over(best) > CLEARLY,
         "skewed": True,
     }
     for shape in [name for name, is_wanted in wanted.items() if is_wanted] + ["tailed"]:

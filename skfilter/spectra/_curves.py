@@ -1,7 +1,7 @@
 """Peaks and baselines, and their derivatives, on an axis from 0 to 1."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
@@ -103,7 +103,7 @@ class Model:
 
     def table(self, means: np.ndarray, sigmas: np.ndarray | float) -> np.ndarray:
         """Return a table of peaks, at the shape's usual start."""
-        columns = means, np.log(sigmas), *SHAPES[self.shape].start
+        columns: tuple[Any, ...] = means, np.log(sigmas), *SHAPES[self.shape].start
         return np.column_stack(np.broadcast_arrays(*columns))
 
     def curves(self, parameters: Parameters) -> Curves:

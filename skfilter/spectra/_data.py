@@ -98,7 +98,7 @@ class Spectra:
         return one
 
     def unweighted(self, rows: np.ndarray | None = None) -> np.ndarray:
-        """Undo `whiten`, by default for the spectra, with zero where they are missing."""
+        """Undo `whiten`, by default for the spectra, with zero in the gaps."""
         rows = self.values if rows is None else rows
         return (
             rows

@@ -33,21 +33,22 @@ class GaussianSpectraNMF(PeakFitting):
     baseline : {"auto", "constant", "linear", "exponential", "smooth"}, int or None
         Fitted with the peaks; an int is a polynomial's degree, and None is no baseline.
         An exponential has an amplitude for each spectrum, and one rate. "smooth" is a
-        cubic spline whose stiffness comes from the data. The default, "auto", takes none
-        unless the data clearly needs a constant, a line or a spline.
+        cubic spline whose stiffness comes from the data. The default, "auto", takes
+        none unless the data clearly needs a constant, a line or a spline.
     shape : str, default="auto"
-        "gaussian", "lorentzian", "pseudo_voigt" or "voigt"; "tailed", a Gaussian with an
-        exponential tail up the axis; or "skewed", a pseudo-Voigt with sides of different
-        widths. Mixes, tails and skews are fitted for each peak. "auto" takes Gaussians
-        unless the data clearly rejects them. For every shape, the centre is the top, and
-        sigma is the full width at half maximum over 2.3548.
+        One of "gaussian", "lorentzian", "pseudo_voigt" and "voigt"; or "tailed", a
+        Gaussian with an exponential tail up the axis; or "skewed", a pseudo-Voigt with
+        sides of different widths. Mixes, tails and skews are fitted for each peak.
+        "auto" takes Gaussians unless the data clearly rejects them. For every shape,
+        the centre is the top, and sigma is the full width at half maximum over 2.3548.
     moving : bool or "auto", default="auto"
         Whether each spectrum has its own centres and widths, near the shared ones. That
-        takes a run of the engine for each. "auto" does so if the peaks clearly move, and
-        both their number and the shape or the baseline are left to the data.
+        takes a run of the engine for each. "auto" does so if the peaks clearly move,
+        and both their number and the shape or the baseline are left to the data.
     despike : bool, default=True
         Whether to leave out cosmic rays: a few points that stand far above those
-        beside them, and do not recur in the series. Turn it off if real peaks are as thin.
+        beside them, and do not recur in the series. Turn it off if real peaks are as
+        thin.
     tied_widths : list of lists of int, optional
         Groups of peaks that share one width. Peaks are numbered from 0 along the axis.
     tied_spacings : list of (int, int, float), optional

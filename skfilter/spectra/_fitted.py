@@ -89,7 +89,8 @@ class FittedPeaks(ComponentTransformer):
         """Return minus the mean squared error on hidden points; higher is better.
 
         Every fifth point is hidden in turn, and predicted from the rest of its row.
-        Cosmic rays do not count. Score spectra that were not fitted, as GridSearchCV does.
+        Cosmic rays do not count. Score spectra that were not fitted, as GridSearchCV
+        does.
 
         Parameters
         ----------
@@ -120,7 +121,7 @@ class FittedPeaks(ComponentTransformer):
     def decompose(
         self, X: MatrixLike, entry_weight: MatrixLike | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Return each spectrum's baseline and its separate peaks, which sum to `predict`.
+        """Return each spectrum's baseline and separate peaks, which sum to `predict`.
 
         Parameters
         ----------
@@ -151,7 +152,7 @@ class FittedPeaks(ComponentTransformer):
         return heights, fitted
 
     def _solutions(self, spectra: Spectra) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """Yield rows of coefficients and their curves: all at once, unless they move."""
+        """Yield coefficients and their curves: all at once, unless they move."""
         first = len(self._baselines)
         if self._tracking is None:
             rows = np.vstack([self._baselines, self.components_[:, self._order]])

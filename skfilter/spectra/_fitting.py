@@ -1,4 +1,4 @@
-"""How GaussianSpectraNMF goes from its parameters and the spectra to a table of peaks."""
+"""How GaussianSpectraNMF goes from the spectra to a table of peaks."""
 
 from dataclasses import astuple, replace
 from functools import partial
@@ -84,7 +84,7 @@ class PeakFitting(FittedPeaks):
             )
 
     def _cleaned(self, X: np.ndarray, entry_weight: Any) -> tuple[np.ndarray, Any]:
-        """Return X without cosmic rays, and by default weights that follow its noise."""
+        """Return X without cosmic rays, and by default weights from its noise."""
         is_seen = observed_weights(X, check_entry_weight(entry_weight, X.shape)) > 0
         rows = np.where(is_seen & np.isfinite(X), X, np.nan)[:, self._order].astype(
             float
@@ -108,7 +108,7 @@ class PeakFitting(FittedPeaks):
         count: int | None,
         centres: Any,
     ) -> tuple[Search, Parameters, Any]:
-        """Return the model with its limits, the start, and if known whether it moves."""
+        """Return the model and limits, the start, and if known whether peaks move."""
         is_even = centres is None and self.init == "even"
         most = self.max_components or max(len(search.limits.points) // 3, 1)
         start = partial(
@@ -126,12 +126,8 @@ class PeakFitting(FittedPeaks):
         selector = Selector(simplest, views, whole.mean(), self.shape == "auto", chosen)
         if count is None:
             found, path, moves = selector.counting(most, self.moving is not False)
-            if found.count > most or (
-                found.count == most == self.max_components and not found.is_white
-            ):
-                warn(
-                    f"The data supports more than max_components={most} peaks. Raise it."
-                )
+            if found.count > most:
+                warn(f"The data has more than max_components={most} peaks. Raise it.")
                 return self._settled(search, X, weights, most, None)
         else:
             (found, path, _), moves = selector.with_count(start), None
@@ -140,15 +136,9 @@ class PeakFitting(FittedPeaks):
             replace(found.search, spectra=spectra),
             found.fit.parameters,
         )
-        if path is not None:
-            path = path * (
-                search.heights_only(parameters).error
-                * spectra.loss_unit
-                / path[found.count - 1]
-                if len(rows) < len(X) and path[found.count - 1]
-                else 1
-            )
-        elif count is None:
+        if path is not None and len(rows) < len(X):  # it is that of the rows searched
+            path = path * np.sqrt(whole.total_weight / views.plain.total_weight)
+        elif path is None and count is None:
             path = errors_by_size(search, parameters)
         self.error_path_ = path
         if count is None and is_even:
@@ -222,11 +212,9 @@ class PeakFitting(FittedPeaks):
     def _record_run(self, run: Run, runs: list[Run], has_own_weights: bool) -> None:
         errors = []
         for own in runs or [run]:
-            spectra, residual = own.problem.spectra, own.fit.residual
+            spectra, gaps = own.problem.spectra, own.fit.residual
             if has_own_weights:  # the user asked for none
-                errors.append(
-                    np.linalg.norm(spectra.unweighted(residual)) * spectra.unit
-                )
+                errors.append(np.linalg.norm(spectra.unweighted(gaps)) * spectra.unit)
             else:
                 errors.append(own.fit.error * spectra.loss_unit)
         self.reconstruction_err_ = float(np.hypot.reduce(errors))

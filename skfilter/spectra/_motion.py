@@ -15,14 +15,15 @@ from ._search import EXACT, Run, Search
 
 _MOVING_SHARE = 0.25  # of the squared residual, beyond what noise would give
 # A spectrum's own centre stays within this many shared sigmas of the shared one. A
-# shared peak spans its whole track, so the own one may be far narrower, but little wider.
-_TRAVEL, _NARROWER, _WIDER = 2.5, 10.0, 2.0
+# shared peak spans its whole track, so the own one may be far narrower, but little
+# wider.
+_TRAVEL, _NARROWER, _WIDER = 4.0, 10.0, 2.0
 _JUDGED_ROWS = 12
 _TOL = 1e-2  # of the residual: a fraction of a standard error, at a tenth of the time
 
 
 def seems_to_move(fit: Fit, spectra: Spectra) -> bool:
-    """Return whether much of the residual follows the peaks' slopes, spectrum by spectrum."""
+    """Return whether much of each spectrum's residual follows the peaks' slopes."""
     count, first = len(fit.parameters.peaks), len(fit.curves.basis)
     n_rows, n_points = spectra.values.shape
     if n_rows < 3 or not count or fit.error < 100 * EXACT:
@@ -57,7 +58,7 @@ def merged_tracks(bands: np.ndarray, spectra: Spectra, axis: np.ndarray) -> np.n
 
 
 def own_limits(shared: Parameters, limits: Limits) -> Limits:
-    """Return where a spectrum's own peaks may lie, so that none takes another's place."""
+    """Return where a spectrum's own peaks may lie, so that none trade places."""
     means, sigmas = shared.peaks[:, MEAN], np.exp(shared.peaks[:, [LOG_SIGMA]])
     near, order = means[:, None] + _TRAVEL * sigmas * [-1, 1], np.argsort(means)
     midway = (means[order][1:] + means[order][:-1]) / 2

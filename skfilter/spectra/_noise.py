@@ -70,14 +70,16 @@ def narrow_features(X: np.ndarray, in_series: bool) -> np.ndarray:
         )
         left, right = near[:, :3], near[:, -3:]
         ground = np.linspace(left[:, -1], right[:, 0], width + 2, axis=1)[:, 1:-1]
-        heights = (near[:, 3:-3] - ground).max(axis=1)
+        above = near[:, 3:-3] - ground
+        heights = above.max(axis=1)
         beside = np.maximum(np.ptp(left, axis=1), np.ptp(right, axis=1))
         beside = np.maximum(beside, abs(left[:, -1] - right[:, 0]) / 2)
         sharpness = 1 if in_series else width
         limit = _BESIDE * heights / sharpness**2 + 4 * noise
         limit = np.minimum(limit, heights / (2 + 2 * sharpness))
         is_ray = (heights > _RAY * noise) & (beside < limit) & (noise > 0)
-        found[rows[is_ray, None], starts[is_ray, None] + 3 + np.arange(width)] = True
+        which, place = np.nonzero(is_ray[:, None] & (above > 0.03 * heights[:, None]))
+        found[rows[which], starts[which] + 3 + place] = True
         rows, starts = rows[~is_ray], starts[~is_ray]
     return found
 

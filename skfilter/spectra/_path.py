@@ -46,7 +46,8 @@ def sequential(
 
     After each new peak the least useful old one is dropped, and if that beats the best
     fit of its size, the search goes on from there. With `stops_early`, it ends once
-    new peaks only fit the noise, or patch the shape of others; or once a stage `is_lost`.
+    new peaks only fit the noise, or patch the shape of others; or once a stage
+    `is_lost`.
     """
     spectra, fit = search.spectra, search.baseline_only()
     path = [_stage(fit, spectra)]

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._numerics import unit_rows
 from ._bands import visible_bands
 from ._choice import (
     CLEARLY,
@@ -25,20 +26,23 @@ from ._curves import LOG_SIGMA, Baseline, Model, Parameters
 from ._motion import merged_tracks, own_peaks, seems_to_move
 from ._path import noise_charge, sequential, supported
 from ._search import Search
+from ._shapes import FWHM_PER_SIGMA
 
 # How far a band's peak may stray from where it was seen, in sigmas, and how much wider
 # or narrower it may be. Left free, it would go to patch a stronger neighbour.
 _STRAY, _WIDER = 1.5, 3.0
-# A hidden peak must remove this share of what is not noise. One of many patches does not.
+# A hidden peak must remove this share of what is not noise. One of many patches does
+# not.
 _WORTH_GROWING = 0.15
 _MOST_HIDDEN = 3  # in one spectrum; each further one, up to ten, can show one more
+_NEARLY = 0.03  # of the data's norm: what a slightly wrong shape leaves
 _TRACKED_ROWS = 10  # spectra that are fitted singly, to judge whether the peaks move
 
 Start = Callable[[Search], tuple[Parameters, np.ndarray | None]]
 
 
 class Selected(NamedTuple):
-    """The choice, the error at each count if a sequential search made it, and motion."""
+    """The choice, any sequential search's errors, and whether the peaks move."""
 
     candidate: Candidate
     error_path: np.ndarray | None = None
@@ -81,9 +85,10 @@ class Selector:
         bands = self._bands()
         seen = self._from_bands(bands)
         grown = self._grown(seen, most)
-        best = Selected(grown if grown.is_white else seen)
+        best = Selected(grown if grown.is_white and not _patches(grown, seen) else seen)
         if self.baseline != "smooth" and (plain := self._plain(best.candidate, most)):
             is_rejected = best.candidate.gain_over(plain.candidate) > CLEARLY
+            is_rejected = is_rejected or _patches(plain.candidate, seen)
             best = best if is_rejected and best.candidate.count else plain
         if seems_to_move(seen.fit, seen.search.spectra):
             tracks = merged_tracks(bands, seen.search.spectra, seen.model.axis)
@@ -135,7 +140,13 @@ class Selector:
             model.table(means, sigmas), search.baseline_only().parameters.rate
         )
         found = Candidate(search, search.stage(start))
-        return _without_unused(self._refined(_without_unused(found)))
+        is_hump = np.zeros(found.count, bool)
+        if baseline.n_intervals and found.count > 1:
+            # A bend of the background asks to be far wider than it looked.
+            fitted = np.exp(found.fit.parameters.peaks[:, LOG_SIGMA])
+            is_wide = FWHM_PER_SIGMA * fitted * baseline.n_intervals > 0.5
+            is_hump = is_wide & (fitted > 0.95 * _WIDER * sigmas)
+        return _without(self._refined(_without(found, is_hump)))
 
     def _refined(self, found: Candidate) -> Candidate:
         for _ in range(2):
@@ -157,7 +168,13 @@ class Selector:
 
     def _grown(self, seen: Candidate, most: int) -> Candidate:
         """Free the peaks, and add more while they gain what noise would not."""
-        limits, spectra = self.search.limits, seen.search.spectra
+        limits, baseline = self.search.limits, seen.model.baseline
+        if (
+            baseline.n_intervals and not seen.is_white
+        ):  # or peaks would patch a stiff one
+            sigmas = np.exp(seen.fit.parameters.peaks[:, LOG_SIGMA])
+            seen = seen.changed(self.views, seen.model.shape, self._ladder(sigmas)[0])
+        spectra = seen.search.spectra
         if (
             seen.count and seen.model.baseline.n_intervals
         ):  # or it sinks under a wide one
@@ -181,11 +198,8 @@ class Selector:
         if not found.is_white:
             return found
         found = _pruned(found, charge)
-        return (
-            _pruned(self._refined(found), charge)
-            if found.count != seen.count
-            else found
-        )
+        is_changed = found.count != seen.count or found.model.baseline != baseline
+        return _pruned(self._refined(found), charge) if is_changed else found
 
     def _plain(self, rival: Candidate, most: int) -> Selected | None:
         """Return the simplest model's own best fit, if that leaves only noise."""
@@ -225,10 +239,24 @@ class Selector:
         ) and (fixed.is_white or ours < 0.7 * theirs)
 
 
-def _without_unused(found: Candidate) -> Candidate:
-    """Drop the peaks that have no height."""
+def _patches(found: Candidate, seen: Candidate) -> bool:
+    """Return whether hidden peaks only mend the shapes of bands that nearly fit alone.
+
+    Such a peak sits within another of like width, and rises and falls with it.
+    """
+    if found.count <= seen.count or seen.fit.error > _NEARLY:
+        return False
+    means, logs = found.fit.parameters.peaks[:, : LOG_SIGMA + 1].T
+    is_within = abs(means - means[:, None]) < np.exp(np.maximum(logs, logs[:, None]))
+    is_alike = abs(logs - logs[:, None]) < np.log(_WIDER)
+    heights = unit_rows(found.fit.heights.T)
+    return bool(np.triu(is_within & is_alike & (heights @ heights.T > 0.999), 1).any())
+
+
+def _without(found: Candidate, is_unwanted: np.ndarray | bool = False) -> Candidate:
+    """Drop the peaks that have no height, and any that are unwanted."""
     peaks, rate = found.fit.parameters
-    is_used = found.fit.heights.any(axis=0)
+    is_used = found.fit.heights.any(axis=0) & np.logical_not(is_unwanted)
     if is_used.all():
         return found
     limits = found.search.limits

@@ -62,7 +62,7 @@ def _skewed(u: np.ndarray, extras: np.ndarray) -> Curves:
 
 
 def _voigt_widths(share: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return sigma and gamma, by the FWHM's formula of Olivero and Longbothum (1977)."""
+    """Return sigma and gamma, by the formula of Olivero and Longbothum (1977)."""
     squared = (1 - 0.5346 * share) ** 2 - 0.2166 * share**2
     return np.sqrt(np.maximum(squared, 1e-12)), share * FWHM_PER_SIGMA / 2
 

@@ -33,7 +33,7 @@ class Ties(NamedTuple):
         )
         for row, (column, i, j, _) in zip(equations, links, strict=True):
             if i == j or not all(
-                isinstance(k, Integral) and 0 <= k < count for k in (i, j)
+                isinstance(k, Integral) and k in range(count) for k in (i, j)
             ):
                 raise ValueError(
                     f"A tie needs two different peaks of the {count}, counted from 0; "

@@ -58,7 +58,7 @@ def peak_table(run: Run, frame: Frame) -> Table:
 
 
 def averaged(tables: list[Table]) -> Table:
-    """Return the mean of the spectra's own tables; a place counts as its peak's area."""
+    """Return the mean of the spectra's own tables; places are weighted by area."""
     columns = {name: np.array([table[name] for table in tables]) for name in tables[0]}
     areas, found = columns["area"] + 1e-300, {}
     for name, values in columns.items():
@@ -79,7 +79,8 @@ def _covariance(run: Run) -> tuple[np.ndarray, np.ndarray, float]:
     """Return the parameters' variances, their covariance, and the noise's variance.
 
     A parameter at a bound is held for the others' errors, and released for its own. One
-    that is frozen has no error, and one that the data does not determine an infinite one.
+    that is frozen has no error, and one that the data does not determine an infinite
+    one.
     """
     fit, problem = run.fit, run.problem
     x, spectra = fit.parameters.flat(), problem.spectra
@@ -104,7 +105,7 @@ def _covariance(run: Run) -> tuple[np.ndarray, np.ndarray, float]:
 
 
 def _height_terms(run: Run) -> tuple[np.ndarray, np.ndarray]:
-    """Return the summed heights' variance at unit noise, and slopes in the parameters."""
+    """Return the summed heights' variance at unit noise, and their slopes."""
     fit, spectra = run.fit, run.problem.spectra
     curves, n_rows = fit.curves, len(spectra.values)
     n_basis, first = len(curves.basis), curves.n_baseline

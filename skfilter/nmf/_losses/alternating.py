@@ -49,7 +49,7 @@ class AlternatingProblem(LossProblem[Point]):
         return factors
 
     def polished(self, factors: Factors) -> Factors:
-        """Take a plain pass, if it gains. It mends the small entries that a split blurs."""
+        """Take a plain pass, if it gains. It mends small entries that a split blurs."""
         before = after = Point(factors)
         for side in (0, 1):
             after = self.minimize_block(after, side, 1.0)

@@ -32,7 +32,7 @@ def solve_rows(
     start: np.ndarray | None = None,
     prior: GammaPrior | None = None,
 ) -> tuple[np.ndarray, float]:
-    """Return the best W transposed, and its loss. If it is convex, `start` only saves time."""
+    """Return the best W transposed, and its loss, from `start` if that is given."""
     rank = len(H.values)
     if targets.pattern is None:
         what = f"Solving for {rank} components under this loss"

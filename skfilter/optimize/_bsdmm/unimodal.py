@@ -59,7 +59,7 @@ class Unimodal(Term):
 
 
 def _nearest(line: np.ndarray) -> np.ndarray:
-    """Split where a rising fit before and a falling fit after lose least (Stout, 2008)."""
+    """Split where a rising and then a falling fit lose least (Stout, 2008)."""
     scaled = line / (abs(line).max() or 1.0)
     top = int(np.argmax(_rising_gains(scaled) + _rising_gains(scaled[::-1])[::-1]))
     parts = (line[:top], True), (line[top:], False)
