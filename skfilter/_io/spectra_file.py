@@ -122,7 +122,11 @@ def read_spectra(
             found = _formats.read_jcamp(lines) or _formats.read_gamma(lines)
         if found is None:
             found = _read_blocks(lines, orientation, decimal, delimiter, usecols)
-            if usecols is None and found.coordinates is None:
+            if (
+                usecols is None
+                and found.coordinates is None
+                and found.uncertainty is None
+            ):
                 found = with_uncertainty(found, is_xye)
         if not found.data.size:
             raise ValueError("it holds an axis, but no spectrum")

@@ -124,7 +124,8 @@ def orientation_of(table: Table) -> str:
     body, titles = table.values[body_of(table)], titles_of(table)
     has_row = is_ordered(head) and len(table.rows) > 1
     column = axis_column(body, titles) if 2 * len(body) >= len(table.rows) else None
-    _refuse_long_format(body, titles)
+    if not (has_row and len(head) > 3):
+        _refuse_long_format(body, titles)
     is_tall = len(body) >= len(head) or is_count(head)
     if column is not None and (
         not has_row or (is_tall and AXIS_TITLE.search(titles[column]))

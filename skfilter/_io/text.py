@@ -121,7 +121,7 @@ def naming(source: Source) -> Iterator[None]:
         yield
     except ValueError as error:
         is_path = isinstance(source, str | os.PathLike)
-        name = source if is_path else getattr(source, "name", "The file")
+        name = source if is_path else getattr(source, "name", "the file")
         raise ValueError(f"Cannot read {name}: {error}.") from error
 
 

@@ -250,7 +250,7 @@ class FilterNMF(FittingNMF):
         """
         if is_dask(X):
             raise ValueError("A batch must be in memory. For Dask input, call fit.")
-        if not hasattr(self, "components_"):
+        if not np.any(getattr(self, "components_", 0)):  # zeros would stay zeros
             return self.fit(X, y, entry_weight=entry_weight)
         self._absorb(X, y, entry_weight)
         return self

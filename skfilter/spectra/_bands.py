@@ -60,8 +60,9 @@ def _ridges(y: np.ndarray) -> list[_Ridge]:
     for scale in np.geomspace(1, len(y) / 6, count):
         bend, gain = _bend(y, scale)
         tops, found = signal.find_peaks(bend, _CLEAR * gain * noise, prominence=0)
-        growing = []
-        for top in tops[found["prominences"] > _OWN * bend[tops]]:
+        # On a strong band all is above the noise, so a top needs a clear dip beside it.
+        dips, growing = np.maximum(_OWN * bend[tops], _CLEAR * gain * noise[tops]), []
+        for top in tops[found["prominences"] > dips]:
             near = [ridge for ridge in live if abs(ridge.place - top) <= scale / 2 + 1]
             if len(near) == 1:
                 if bend[top] > (ridge := near[0]).height:

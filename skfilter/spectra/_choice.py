@@ -1,7 +1,6 @@
 """Chooses the baseline and the shape: the simplest that the data does not reject."""
 
 import math
-import statistics
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -19,10 +18,14 @@ from ._shapes import FWHM_PER_SIGMA, SHAPES
 # A richer model must save this much of twice the log-likelihood: odds of 150 to 1.
 CLEARLY = 10.0
 _INTERVALS = 48, 32, 24, 16, 12, 8, 6, 4, 3, 2, 1
-# A spline's pieces are this many usual peaks wide, or it would take the peaks' flanks.
-_PEAKS_PER_INTERVAL = 3.0
+# A spline's pieces span so many usual peaks, and wide ones, or it would take their
+# flanks.
+_PEAKS_PER_INTERVAL, _WIDE_PER_INTERVAL = 3.0, 1.5
 # A residual this small, of the data's norm, counts as none.
 _EXACT = 1e-4
+# Under a peak as wide as this share of a piece, a spline sinks in order to mend a
+# misfit.
+_CANCELS = 0.8
 # Neighbouring residuals that correlate less than this, beyond chance, are noise.
 _WHITE = 0.05
 _EXCESS = 1.3  # squared residuals over the noise, which is itself known only roughly
@@ -126,9 +129,14 @@ def evidence(better: Candidate, ratio: float, n_more: int) -> float:
 
 def baselines(spectra: Spectra, sigmas: np.ndarray, is_smooth: bool) -> list[Baseline]:
     """Return those to try, from the most flexible; all are splines if `is_smooth`."""
-    width = FWHM_PER_SIGMA * statistics.median_low(sigmas) if len(sigmas) else 0.0
+    usual, wide = (
+        np.quantile(sigmas, [0.5, 0.85], method="lower") if len(sigmas) else (0, 0)
+    )
+    length = FWHM_PER_SIGMA * max(
+        _PEAKS_PER_INTERVAL * usual, _WIDE_PER_INTERVAL * wide
+    )
     n_points = np.count_nonzero(spectra.observed.any(axis=0))
-    most = min(1 / (_PEAKS_PER_INTERVAL * width + 1e-9), n_points / 12)
+    most = min(1 / (length + 1e-9), n_points / 12)
     splines = [
         Baseline(3, False, count) for count in _INTERVALS if count <= max(most, 1)
     ]
@@ -147,6 +155,10 @@ def with_best_baseline(
         source = last or found
         is_same = baseline == source.model.baseline
         last = source if is_same else source.changed(views, found.model.shape, baseline)
+        sigmas = np.exp(last.fit.parameters.peaks[:, LOG_SIGMA])
+        width = FWHM_PER_SIGMA * sigmas.max(initial=0) * baseline.n_intervals
+        if width > _CANCELS and baseline.n_intervals > 2 and not last.is_white:
+            continue
         if best is None or best.gain_over(last) < CLEARLY * (not baseline.n_intervals):
             best = last
         elif last.error > 1.5 * best.error:

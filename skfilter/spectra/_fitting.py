@@ -77,6 +77,10 @@ class PeakFitting(FittedPeaks):
             )
         self._record_peaks(run, runs, frame, dtype)
         self._record_run(run, runs, weights is not entry_weight)
+        if weights is not entry_weight and not runs:  # as `predict` would leave it
+            spectra = Spectra(X, None, self._order, self._degree >= 0)
+            gaps = spectra.values - spectra.whiten(self._project(spectra)[1])
+            self._record_error(float(np.linalg.norm(gaps)) * spectra.unit)
         if moves and not self.moving_:
             warn(
                 "The peaks seem to move or change width along the series, which shared "
@@ -96,9 +100,13 @@ class PeakFitting(FittedPeaks):
             self._lines = _noise.shared_lines(is_narrow)
             self.spikes_[:, self._order] = is_narrow & ~self._lines
             X = np.where(self.spikes_, np.nan, X)
-        if entry_weight is None:
-            return X, _noise.noise_weights(self.noise_)
-        return X, entry_weight
+        if entry_weight is not None:
+            return X, entry_weight
+        if self.shape == "auto" or self.baseline in ("auto", "smooth"):
+            rows[self.spikes_[:, self._order]] = np.nan
+            if (weights := _noise.signal_weights(rows)) is not None:
+                return X, weights[:, np.argsort(self._order)]
+        return X, _noise.noise_weights(self.noise_)
 
     def _settled(
         self,
@@ -125,7 +133,7 @@ class PeakFitting(FittedPeaks):
         simplest = replace(search, spectra=views.under(search.model.baseline))
         selector = Selector(simplest, views, whole.mean(), self.shape == "auto", chosen)
         if count is None:
-            found, path, moves = selector.counting(most, self.moving is not False)
+            found, path, moves = selector.counting(most, self.moving)
             if found.count > most:
                 warn(f"The data has more than max_components={most} peaks. Raise it.")
                 return self._settled(search, X, weights, most, None)
@@ -209,6 +217,11 @@ class PeakFitting(FittedPeaks):
         self._baselines = fit.curves.rows[: fit.curves.n_baseline].copy()
         self._degree = model.baseline.degree
 
+    def _record_error(self, error: float) -> None:
+        self.reconstruction_err_ = error
+        if self.error_path_ is not None and self.init == "sequential":
+            self.error_path_[self.n_components_ - 1] = error
+
     def _record_run(self, run: Run, runs: list[Run], has_own_weights: bool) -> None:
         errors = []
         for own in runs or [run]:
@@ -217,13 +230,14 @@ class PeakFitting(FittedPeaks):
                 errors.append(np.linalg.norm(spectra.unweighted(gaps)) * spectra.unit)
             else:
                 errors.append(own.fit.error * spectra.loss_unit)
-        self.reconstruction_err_ = float(np.hypot.reduce(errors))
-        if self.error_path_ is not None:
-            last = self.n_components_ - 1
-            if has_own_weights and not runs and run.fit.error:
-                self.error_path_ *= errors[0] / (run.fit.error * spectra.loss_unit)
-            if self.init == "sequential":
-                self.error_path_[last] = self.reconstruction_err_
+        if (
+            self.error_path_ is not None
+            and has_own_weights
+            and not runs
+            and run.fit.error
+        ):
+            self.error_path_ *= errors[0] / (run.fit.error * spectra.loss_unit)
+        self._record_error(float(np.hypot.reduce(errors)))
         worst = next((own for own in runs if not own.result.success), run)
         residual = max(worst.result.eta, worst.result.omega) / max(
             worst.fit.error, 1e-4

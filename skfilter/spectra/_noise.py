@@ -1,11 +1,17 @@
 """The noise of each spectrum, and the cosmic rays in it. Rows follow the axis."""
 
-import numpy as np
-from scipy import ndimage, stats
+import math
 
-# The median size of a second difference of unit white noise.
-_SECOND_DIFFERENCE = 0.6745 * 6**0.5
+import numpy as np
+from scipy import ndimage, optimize, stats
+
+# The median sizes of differences of unit white noise.
+_SECOND_DIFFERENCE, _FOURTH_DIFFERENCE = 0.6745 * 6**0.5, 0.6745 * 70**0.5
 _FEWEST_POINTS = 40  # fewer cannot tell noise from signal
+_WIDEST_RATIO = 1000.0  # of variances: a run of exact zeros must not rule the fit
+# Noise under this share of the tallest peak is less than the usual misfit of its shape,
+# and weighting by it would only bend the peaks to fit their tails.
+_AUDIBLE = 0.007
 _UNEQUAL = 2.0  # a smaller ratio of noise levels costs little, and may be chance
 # A ray is this many deviations high, and the points beside it under this share of it.
 # Beside a peak of the least sigma that is fitted, they have a quarter of its height.
@@ -44,13 +50,56 @@ def noise_weights(levels: np.ndarray) -> np.ndarray | None:
     return np.asarray(ratios.clip(0.03, 1e3)[:, None] ** -2)
 
 
+def signal_weights(X: np.ndarray) -> np.ndarray | None:
+    """Return relative inverse variances, if the noise clearly grows with the signal.
+
+    The variance is fitted as a quadratic in the level, as for counts with a gain. A
+    peak's own curvature is told from noise by fading in differences of a higher order.
+    """
+    if X.shape[1] < 2 * _FEWEST_POINTS or np.isnan(X).all():
+        return None
+    level = ndimage.gaussian_filter1d(interpolated(X), 1.5, mode="nearest")
+    unit = float(np.ptp(level)) or 1.0
+    level, some = (level - level.min()) / unit, slice(None, None, len(X) // 50 + 1)
+    sixth = np.diff(X[some] / unit, 6) ** 2 / math.comb(12, 6)
+    fourth = np.diff(X[some] / unit, 4)[:, 1:-1] ** 2 / math.comb(8, 4)
+    is_known = ~np.isnan(sixth)
+    powers = level[some, 3:-3][is_known][:, None] ** np.arange(3)
+    sixth, fourth = sixth[is_known], fourth[is_known]
+    if len(sixth) < _FEWEST_POINTS or not sixth.any():
+        return None
+    quantum = np.nanmin(np.diff(np.unique(X[some])), initial=unit) / unit  # one count
+    variances = np.full(len(sixth), sixth.mean())
+    for _ in range(5):  # a square's own spread is as its mean
+        terms = optimize.nnls(powers / variances[:, None], sixth / variances)[0]
+        floor = max(terms.sum() / _WIDEST_RATIO, quantum**2)
+        variances = powers @ terms + floor
+    is_loud = variances > 2 * np.median(variances)
+    if terms.sum() < _UNEQUAL**2 * max(terms[0], floor) or is_loud.sum() < 12:
+        return None
+    if (fourth / variances)[is_loud].sum() > 1.4 * (sixth / variances)[is_loud].sum():
+        return None
+    weights = 1 / (np.polyval(terms[::-1], level) / floor + 1)
+    within = np.median(weights.max(axis=1) / weights.min(axis=1))
+    return weights if within > _UNEQUAL**2 and terms.sum() > _AUDIBLE**2 else None
+
+
 def local_noise(y: np.ndarray) -> np.ndarray:
-    """Return the standard deviation along one row, with room for slight smoothing."""
+    """Return the standard deviation along one row: the highest of several estimates.
+
+    A long median allows for slight smoothing. Counts are noisier in a peak, which only
+    the points close by and those of like height can tell. There, differences of a high
+    order keep the peak's own curvature out.
+    """
     levels = []
     for lag in 1, 2:
         sizes = abs(y[2 * lag :] - 2 * y[lag:-lag] + y[: -2 * lag]) / _SECOND_DIFFERENCE
         levels.append(np.pad(ndimage.median_filter(sizes, 101), lag, "edge"))
-    return np.maximum(levels[0], np.minimum(levels[1], 2 * levels[0]))
+    squares = np.pad(np.diff(y, 6) ** 2 / math.comb(12, 6), 3, "edge")
+    order, alike = np.argsort(ndimage.uniform_filter1d(y, 5)), np.empty(len(y))
+    alike[order] = ndimage.uniform_filter1d(squares[order], 41, mode="reflect")
+    close = np.maximum(ndimage.uniform_filter1d(squares, 21), alike).clip(0) ** 0.5
+    return np.max([levels[0], np.minimum(levels[1], 2 * levels[0]), close], axis=0)
 
 
 def narrow_features(X: np.ndarray, in_series: bool) -> np.ndarray:
@@ -63,11 +112,14 @@ def narrow_features(X: np.ndarray, in_series: bool) -> np.ndarray:
     widest = _WIDEST_IN_SERIES if in_series else _WIDEST_RAY
     is_foot = np.diff(X)[:, 2 : -widest - 2] > _RAY / 3 * levels[:, None]
     rows, starts = np.nonzero(is_foot)
+    # Counts are noisier in a peak, so the points on either side have a say.
+    sides = (starts[:, None] + np.r_[-11:2, 8:21]).clip(0, X.shape[1] - 1)
+    around = np.nan_to_num(abs(np.diff(X[rows[:, None], sides].reshape(-1, 2, 13), 4)))
+    noise = np.maximum(
+        levels[rows], np.median(around, axis=2).max(axis=1) / _FOURTH_DIFFERENCE
+    )
     for width in range(1, widest + 1):
-        near, noise = (
-            X[rows[:, None], starts[:, None] + np.arange(width + 6)],
-            levels[rows],
-        )
+        near = X[rows[:, None], starts[:, None] + np.arange(width + 6)]
         left, right = near[:, :3], near[:, -3:]
         ground = np.linspace(left[:, -1], right[:, 0], width + 2, axis=1)[:, 1:-1]
         above = near[:, 3:-3] - ground
@@ -80,7 +132,7 @@ def narrow_features(X: np.ndarray, in_series: bool) -> np.ndarray:
         is_ray = (heights > _RAY * noise) & (beside < limit) & (noise > 0)
         which, place = np.nonzero(is_ray[:, None] & (above > 0.03 * heights[:, None]))
         found[rows[which], starts[which] + 3 + place] = True
-        rows, starts = rows[~is_ray], starts[~is_ray]
+        rows, starts, noise = rows[~is_ray], starts[~is_ray], noise[~is_ray]
     return found
 
 

@@ -7,11 +7,12 @@ peak would gain; such hidden ones are believed only if they too leave nothing bu
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from .._numerics import unit_rows
+from .._numerics import unit_rows, warn
 from ._bands import visible_bands
 from ._choice import (
     CLEARLY,
@@ -24,6 +25,7 @@ from ._choice import (
 )
 from ._curves import LOG_SIGMA, Baseline, Model, Parameters
 from ._motion import merged_tracks, own_peaks, seems_to_move
+from ._noise import interpolated, local_noise
 from ._path import noise_charge, sequential, supported
 from ._search import Search
 from ._shapes import FWHM_PER_SIGMA
@@ -36,6 +38,9 @@ _STRAY, _WIDER = 1.5, 3.0
 _WORTH_GROWING = 0.15
 _MOST_HIDDEN = 3  # in one spectrum; each further one, up to ten, can show one more
 _NEARLY = 0.03  # of the data's norm: what a slightly wrong shape leaves
+_FEWEST_POINTS = 40  # fewer cannot show their own noise
+_ALLOWANCE = 0.6  # for the local noise, which is the highest of several estimates
+_CLEARLY_LESS, _AS_GOOD = 0.7, 1.02  # ratios of two models' errors
 _TRACKED_ROWS = 10  # spectra that are fitted singly, to judge whether the peaks move
 
 Start = Callable[[Search], tuple[Parameters, np.ndarray | None]]
@@ -80,29 +85,58 @@ class Selector:
         is_gain = refined.gain_over(plain) > CLEARLY or self.baseline == "smooth"
         return best._replace(candidate=refined) if is_gain else best
 
-    def counting(self, most: int, may_move: bool) -> Selected:
+    def counting(self, most: int, moving: bool | str) -> Selected:
         """Choose the model and the number of peaks."""
         bands = self._bands()
         seen = self._from_bands(bands)
         grown = self._grown(seen, most)
         best = Selected(grown if grown.is_white and not _patches(grown, seen) else seen)
         if self.baseline != "smooth" and (plain := self._plain(best.candidate, most)):
-            is_rejected = best.candidate.gain_over(plain.candidate) > CLEARLY
-            is_rejected = is_rejected or _patches(plain.candidate, seen)
-            best = best if is_rejected and best.candidate.count else plain
+            rich, simple = best.candidate, plain.candidate
+            is_rejected = rich.gain_over(simple) > CLEARLY or _patches(simple, seen)
+            if simple.count > rich.count:
+                is_rejected = is_rejected or not self._outgrows(simple, rich)
+            best = best if is_rejected else plain
         if seems_to_move(seen.fit, seen.search.spectra):
             tracks = merged_tracks(bands, seen.search.spectra, seen.model.axis)
-            moving = seen if len(tracks) == len(bands) else self._from_bands(tracks)
-            if self._moves(moving, best.candidate):
-                best = (
-                    Selected(moving, None, True)
-                    if may_move
-                    else best._replace(moves=True)
-                )
+            tracked = seen if len(tracks) == len(bands) else self._from_bands(tracks)
+            if moving is True or self._moves(tracked, best.candidate):
+                best = (Selected(tracked) if moving else best)._replace(moves=True)
         if not best.candidate.count:
             search = replace(best.candidate.search, limits=self.search.limits)
             best = Selected(Candidate(search, search.grow(best.candidate.fit)))
+            if self.search.spectra.values.shape[1] >= _FEWEST_POINTS:
+                warn(
+                    "No peak stands out from the noise, so the one given means little."
+                )
         return best
+
+    @cached_property
+    def _noise(self) -> np.ndarray:
+        spectra = self.views.plain
+        rows = interpolated(np.where(spectra.observed, spectra.unweighted(), np.nan))
+        noise = spectra.whiten(np.array([local_noise(row) for row in rows]))
+        return (noise + 1e-9) * spectra.unit
+
+    def _outgrows(self, larger: Candidate, smaller: Candidate) -> bool:
+        """Return whether the added peaks gain more than their local noise would."""
+        is_plain = larger.error < _CLEARLY_LESS * smaller.error and larger.is_white
+        if is_plain or larger.fit.residual.shape[1] < _FEWEST_POINTS:
+            return True
+        thinnest = [
+            c.fit.parameters.peaks[:, LOG_SIGMA].min(initial=0)
+            for c in (larger, smaller)
+        ]
+        if smaller.count and thinnest[0] < thinnest[1] - np.log(_WIDER):
+            return False  # a few stray counts; so sharp a band would have been seen
+        ours, theirs = (
+            np.square(
+                found.fit.residual * found.search.spectra.unit / self._noise
+            ).sum()
+            for found in (larger, smaller)
+        )
+        charge = noise_charge(larger.search.spectra) * (larger.count - smaller.count)
+        return bool(theirs - ours > _ALLOWANCE * charge)
 
     def _bands(self) -> np.ndarray:
         limits, axis = self.search.limits, self.search.model.axis
@@ -169,20 +203,18 @@ class Selector:
     def _grown(self, seen: Candidate, most: int) -> Candidate:
         """Free the peaks, and add more while they gain what noise would not."""
         limits, baseline = self.search.limits, seen.model.baseline
-        if (
-            baseline.n_intervals and not seen.is_white
-        ):  # or peaks would patch a stiff one
+        if self.baseline and seen.count:
             sigmas = np.exp(seen.fit.parameters.peaks[:, LOG_SIGMA])
-            seen = seen.changed(self.views, seen.model.shape, self._ladder(sigmas)[0])
+            # A stiff spline would be patched by peaks, and any would sink under a wide
+            # one.
+            if not seen.is_white:
+                seen = seen.changed(
+                    self.views, seen.model.shape, self._ladder(sigmas)[0]
+                )
+            if seen.model.baseline.n_intervals:
+                widest = max(_WIDER * sigmas.max(), limits.sigmas[0, 0])
+                limits = replace(limits, sigmas=np.minimum(limits.sigmas, widest))
         spectra = seen.search.spectra
-        if (
-            seen.count and seen.model.baseline.n_intervals
-        ):  # or it sinks under a wide one
-            widest = _WIDER * np.exp(seen.fit.parameters.peaks[:, LOG_SIGMA].max())
-            limits = replace(
-                limits,
-                sigmas=np.minimum(limits.sigmas, max(widest, limits.sigmas[0, 0])),
-            )
         search = replace(seen.search, limits=limits)
         found = Candidate(
             search, search.stage(seen.fit.parameters) if seen.is_white else seen.fit
@@ -193,6 +225,8 @@ class Selector:
             gain = 1 - (larger.error / found.error) ** 2
             is_patch = gain < _WORTH_GROWING * found.correlation and not larger.is_white
             if is_patch or evidence(larger, found.error / larger.error, 0) < charge:
+                break
+            if not self._outgrows(larger, found):
                 break
             found = larger
         if not found.is_white:
@@ -211,16 +245,25 @@ class Selector:
             count = len(parameters.peaks)
             is_behind = error * self.search.spectra.unit > rival.error
             is_background = count > 2 and parameters.peaks[:, LOG_SIGMA].max() > widest
-            is_longer = count > rival.count + (2 if rival.is_white else 4 + rival.count)
-            return is_behind and (is_longer or is_background)
+            if rival.is_white and count > rival.count + 3:
+                return True
+            return is_behind and (count > 2 * rival.count + 4 or is_background)
 
         path = sequential(self.search, most, stops_early=True, is_lost=is_lost)
-        count = min(max(supported(path, self.search.spectra), 1), most)
+        count, is_small = (
+            supported(path, self.search.spectra),
+            self.search.spectra.n_observed < 16,
+        )
+        if not (count or is_small):  # too few points reject nothing
+            return None
+        count = min(max(count, 1), most)
         found = Candidate(self.search, self.search.heights_only(path[count].parameters))
         errors = np.array([stage.error for stage in path[1:]])
-        is_small = self.search.spectra.n_observed < 16  # too few to reject anything
         selected = Selected(found, errors * self.search.spectra.loss_unit)
-        return selected if found.is_white or is_small else None
+        is_background = bool(self.baseline) and (
+            found.fit.parameters.peaks[:, LOG_SIGMA].max() > widest
+        )
+        return selected if (found.is_white and not is_background) or is_small else None
 
     def _moves(self, moving: Candidate, fixed: Candidate) -> bool:
         """Return whether peaks of each spectrum's own beat the best that stay put."""
@@ -233,10 +276,14 @@ class Selector:
             [run.fit.error * run.problem.spectra.unit for run in runs]
         )
         theirs = np.linalg.norm(fixed.fit.residual[rows]) * fixed.search.spectra.unit
-        n_more = len(spectra.values) * (3 * moving.count - fixed.count)
-        return evidence(fixed, theirs / max(ours, 1e-300), n_more) > CLEARLY * (
-            n_more > 0
-        ) and (fixed.is_white or ours < 0.7 * theirs)
+        if not fixed.is_white:
+            return bool(ours < _CLEARLY_LESS * theirs)
+        if fixed.count <= moving.count or ours > _AS_GOOD * theirs:
+            return False
+        # Both leave noise. Peaks too close to tell apart are rather one that moves.
+        means, logs = fixed.fit.parameters.peaks[:, : LOG_SIGMA + 1].T
+        is_close = abs(means - means[:, None]) < np.exp(np.minimum(logs, logs[:, None]))
+        return bool(np.triu(is_close, 1).any() or fixed.count > moving.count + 2)
 
 
 def _patches(found: Candidate, seen: Candidate) -> bool:

@@ -107,3 +107,15 @@ def test_what_cannot_be_read_is_named(tmp_path, name, content, cause):
     (tmp_path / name).write_bytes(content)
     with pytest.raises(ValueError, match=cause):
         read_spectra(tmp_path / name)
+
+
+def test_a_map_may_begin_with_its_axis_or_end_with_errors_or_have_one_place():
+    points = [(a, b, x) for x in (3, 5) for a, b in zip(AXIS, Y, strict=True)]
+    first = read("wavenumber,x,y,I", *(f"{a},{x},0,{b}" for a, b, x in points))
+    errors = read("t,wave,I,error", *(f"{x},{a},{b},1" for a, b, x in points))
+    rows = read("x,y,400,402,404,406", "3,0,5,9,7,2", "3,1,5,9,7,2")
+    assert first.data.tolist() == errors.data.tolist() == rows.data.tolist() == [Y, Y]
+    assert errors.uncertainty.shape == (2, 4)
+    assert read("X,Y,Wave,I", *(f"3,0,{p}" for p in PAIRS)).data.tolist() == [Y]
+    assert read("nm,I,dI,dQ", *(f"{p},1,2" for p in PAIRS)).data.tolist() == [Y]
+    assert read("nm,sample,std", *(f"{p},1" for p in PAIRS)).uncertainty is None

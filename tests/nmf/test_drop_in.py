@@ -107,3 +107,8 @@ def test_one_more_row_hardly_moves_a_full_fit_and_keeps_fixed_components(loss):
     after = model.partial_fit(X[:1]).components_
     assert 0 < norm(after - before) < 0.01 * norm(before)
     assert_array_equal(after[0], PARTS[0])
+
+
+def test_a_first_batch_of_zeros_does_not_end_the_learning():
+    model = FilterNMF(4, random_state=0).partial_fit(0 * X[:20]).partial_fit(X)
+    assert norm(model.predict(X) - X) < 0.2 * norm(X)

@@ -172,3 +172,28 @@ def test_ties_give_the_fit_of_the_reduced_model():
 def test_bad_ties_are_named(ties, cause):
     with pytest.raises(ValueError, match=cause):
         fit(gaussian(100) + gaussian(200), 2, **ties)
+
+
+@pytest.mark.parametrize(("scale", "floor"), [(1, 0), (100, 0), (1, 5), (100, 100)])
+@pytest.mark.parametrize("n_rows", [1, 8])
+def test_counts_whose_noise_follows_the_signal(scale, floor, n_rows):
+    rate = scale * (100 * gaussian(120) + 50 * gaussian(240, 9)) + floor
+    model = fit(np.random.default_rng(0).poisson(rate, (n_rows, len(x))))
+    assert_allclose(model.means_, [120, 240], atol=1.5)
+    assert not model.spikes_.any()
+
+
+@pytest.mark.parametrize("step", [0.3, 0.75])
+def test_a_slight_drift_is_one_peak(step):
+    X = (
+        100 * gaussian(120 + step * np.arange(12)[:, None])
+        + 50 * gaussian(240)
+        + noise(12)
+    )
+    model = fit(X)
+    assert model.moving_ and model.n_components_ == 2
+
+
+def test_noise_alone_is_named():
+    with pytest.warns(UserWarning, match="No peak stands out"):
+        fit(noise(seed=1))
