@@ -155,8 +155,9 @@ def orientation_of(table: Table) -> str:
 
 def _refuse_long_format(body: np.ndarray, titles: list[str]) -> None:
     for j, title in enumerate(titles[:8]):
-        if AXIS_TITLE.search(title) and 1 < len(np.unique(body[:, j])) <= len(body) / 2:
+        count = len(np.unique(body[~np.isnan(body[:, j]), j]))
+        if AXIS_TITLE.search(title) and 1 < count <= len(body) / 2:
             raise ValueError(
-                f"its axis, {title!r}, repeats, but not once for each spectrum. Pivot "
-                "it into a table with one spectrum a column"
+                f"its axis, {title!r}, repeats, but not once for each place. Mend any "
+                "spoilt cell. Pivot it, if its values are not in the last column"
             )
