@@ -26,7 +26,7 @@ def load(options):
 
 
 def draw_errors(model, X, ax):
-    norm, count = np.sqrt(np.nansum(X**2)) or 1, len(model.error_path_)
+    norm, count = np.sqrt(np.nansum(X**2)) or 1, model.n_components_
     counts = np.unique(np.linspace(1, count, 8).round().astype(int))
     with warnings.catch_warnings(action="ignore"):  # the even start often goes astray
         same = {"shape": model.shape_, "baseline": model.baseline_, "moving": False}
@@ -34,8 +34,9 @@ def draw_errors(model, X, ax):
             clone(model).set_params(n_components=k, init="even", **same) for k in counts
         ]
         errors = np.array([other.fit(X).reconstruction_err_ for other in even])
+        path = clone(model).set_params(n_components=count, **same).fit(X).error_path_
     ax.semilogy(counts, errors / norm, "s--", label="even start")
-    ax.semilogy(range(1, count + 1), model.error_path_ / norm, ".-", label="default")
+    ax.semilogy(range(1, count + 1), path / norm, ".-", label="sequential")
     ax.set(xlabel="peaks", ylabel="relative error")
     ax.legend()
 

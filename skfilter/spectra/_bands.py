@@ -14,6 +14,7 @@ _CLEAR = 5.0  # deviations of the bend; noise reaches that once in some hundred 
 _FAINT = 0.01
 _OWN = 0.2  # of a top's height: the dip that sets it apart from a ripple on another
 _RIVAL = 0.1  # a bend of less than this share of another does not get in its way
+_RAY = 1.7  # points: a thinner bend may be a ray that was missed, and is no yardstick
 _BROAD = 6.0  # times the usual width: a wider hump is background
 
 
@@ -36,7 +37,9 @@ def visible_bands(axis: np.ndarray, y: np.ndarray, has_background: bool) -> np.n
     is_band = ~(is_on_top & (heights[:, None] < _RIVAL * heights)).any(axis=1)
     if has_background:  # the usual width is that of the sharp bands
         order = np.argsort(scales)
-        sharpness = np.cumsum((heights / scales)[order])
+        sharpness = np.cumsum(
+            (heights / scales * np.where(scales < _RAY, 1e-3, 1))[order]
+        )
         is_band &= (
             scales <= _BROAD * scales[order][sharpness.searchsorted(sharpness[-1] / 2)]
         )

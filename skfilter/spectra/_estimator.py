@@ -104,7 +104,8 @@ class GaussianSpectraNMF(PeakFitting):
         The (weighted) Frobenius norm of ``X - predict(X)`` on the observed entries.
     error_path_ : ndarray or None
         That error with 1, 2, ... peaks, unless `init` or the bounds place them. It
-        ends at `n_components`, or with "auto" at the last number tried.
+        ends at `n_components`, or with "auto" at the last number tried. Where
+        the visible bands gave the peaks, they are added largest first, and not moved.
     n_components_, n_features_in_ : int
     feature_names_in_ : ndarray of str
         Only if X had them.

@@ -65,16 +65,11 @@ class PeakFitting(FittedPeaks):
             search = Search(spectra, model, limits, self._rho, self.max_iter, show)
             search, start, moves = self._settled(search, X, weights, count, centres)
             run = self._best_run(search, start, frame.span)
-            if moves is None:
+            self.moving_ = self.moving is True or bool(self.moving and moves)
+            if moves is None:  # the search has not looked
                 moves = seems_to_move(run.fit, search.spectra)
-            elif self.moving == "auto" and moves:
-                moves = "fitted"
-            self.moving_ = self.moving is True or moves == "fitted"
-            runs = (
-                self._follow(replace(search, limits=limits), run)
-                if self.moving_
-                else []
-            )
+            search = replace(search, limits=limits)
+            runs = self._follow(search, run) if self.moving_ else []
         self._record_peaks(run, runs, frame, dtype)
         self._record_run(run, runs, weights is not entry_weight)
         if weights is not entry_weight and not runs:  # as `predict` would leave it
@@ -102,11 +97,11 @@ class PeakFitting(FittedPeaks):
             X = np.where(self.spikes_, np.nan, X)
         if entry_weight is not None:
             return X, entry_weight
+        rows[self.spikes_[:, self._order]] = np.nan
         if self.shape == "auto" or self.baseline in ("auto", "smooth"):
-            rows[self.spikes_[:, self._order]] = np.nan
             if (weights := _noise.signal_weights(rows)) is not None:
                 return X, weights[:, np.argsort(self._order)]
-        return X, _noise.noise_weights(self.noise_)
+        return X, _noise.noise_weights(self.noise_, rows)
 
     def _settled(
         self,

@@ -40,10 +40,14 @@ def noise_levels(X: np.ndarray) -> np.ndarray:
     return np.where(counts >= _FEWEST_POINTS // 2, medians, np.nan)
 
 
-def noise_weights(levels: np.ndarray) -> np.ndarray | None:
-    """Return a column of relative inverse variances, if the noise clearly differs."""
+def noise_weights(levels: np.ndarray, X: np.ndarray) -> np.ndarray | None:
+    """Return a column of relative inverse variances, if noise matters and differs."""
     known = levels[levels > 0]
     if not known.size or known.max() < _UNEQUAL * known.min():
+        return None
+    rows = interpolated(X[:: len(X) // 50 + 1]).T
+    trend = np.linalg.qr(np.vander(np.linspace(-1, 1, len(rows)), 4))[0]
+    if known.max() < _AUDIBLE * np.ptp(rows - trend @ (trend.T @ rows)):
         return None
     usual = np.median(known)
     ratios = np.where(levels > 0, levels, usual) / usual

@@ -197,3 +197,9 @@ def test_a_slight_drift_is_one_peak(step):
 def test_noise_alone_is_named():
     with pytest.warns(UserWarning, match="No peak stands out"):
         fit(noise(seed=1))
+
+
+def test_a_ray_that_is_kept_does_not_make_the_bands_background():
+    y = 100 * gaussian(120, 7) + 80 * gaussian(260, 8) + 0.01 * GLOW + noise()
+    y[330] += 900
+    assert_allclose(fit(y, despike=False).means_, [120, 260, 330], atol=1)
