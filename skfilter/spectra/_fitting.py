@@ -98,9 +98,9 @@ class PeakFitting(FittedPeaks):
         if entry_weight is not None:
             return X, entry_weight
         rows[self.spikes_[:, self._order]] = np.nan
-        if self.shape == "auto" or self.baseline in ("auto", "smooth"):
-            if (weights := _noise.signal_weights(rows)) is not None:
-                return X, weights[:, np.argsort(self._order)]
+        chooses = self.shape == "auto" or self.baseline in ("auto", "smooth")
+        if chooses and (weights := _noise.signal_weights(rows)) is not None:
+            return X, weights[:, np.argsort(self._order)]
         return X, _noise.noise_weights(self.noise_, rows)
 
     def _settled(
