@@ -1,6 +1,6 @@
 """The nonnegative factorization problem that FilterNMF and NMFCompletion share."""
 
-from .balance import balance, rebalanced
+from .balance import rebalanced
 from .data import Block, Data
 from .estimator import STARTS, BaseFactorization
 from .folding import fold_in

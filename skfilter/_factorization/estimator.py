@@ -137,7 +137,7 @@ class BaseFactorization(Transformer):
         return Penalty(*self._penalty_on_rows)
 
     def _fitted_prior(self) -> RowPrior | None:
-        """Return the prior on W, unless other components have since been assigned."""
+        """Return the prior on W, unless components of another rank were assigned."""
         prior = None if self._row_prior is None else RowPrior(*self._row_prior)
         return prior if prior and len(prior.mean) == len(self.components_) else None
 

@@ -28,7 +28,7 @@ from .lanes import WIDTH, aligned_empty
 from .maps import Differences, Identity, LinearMap, Matrix
 from .memory import require_memory, total_memory
 from .momentum import Momentum, RestartedMomentum, nesterov_share
-from .norms import frobenius_norm, onto_spheres, unit_rows
+from .norms import frobenius_norm, furthest_rows, onto_spheres, unit_rows
 from .operator import Hollow, SparsePlusLowRank, checked_cost, checked_factor
 from .randomness import generator
 from .rows import RowQuadratics

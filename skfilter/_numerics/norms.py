@@ -27,6 +27,16 @@ def unit_rows(matrix: np.ndarray) -> np.ndarray:
     return scaled
 
 
+def furthest_rows(matrix: np.ndarray, count: int) -> list[int]:
+    """Pick rows by successive projection: each lies furthest off the others' span."""
+    rest, chosen = matrix, []
+    for _ in range(count):
+        chosen.append(int(np.linalg.norm(rest, axis=1).argmax()))
+        axis = unit_rows(rest[chosen[-1:]])
+        rest = rest - rest @ axis.T @ axis
+    return chosen
+
+
 def onto_spheres(X: np.ndarray, nonnegative: bool = False) -> np.ndarray:
     """Return the nearest matrix whose rows have unit length."""
     kept = np.maximum(X, 0) if nonnegative else X.copy()

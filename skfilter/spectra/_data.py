@@ -8,10 +8,10 @@ import numpy as np
 from .._base import check_entry_weight
 from .._numerics import (
     frobenius_norm,
+    furthest_rows,
     observed_weights,
     require_finite,
     spread,
-    unit_rows,
 )
 from ._curves import Curves
 from ._kernels import solve_rows
@@ -115,12 +115,8 @@ class Spectra:
         """Return so many rows: evenly spaced ones, and those least like the others."""
         if len(self.values) <= count:
             return np.arange(len(self.values))
-        rest, chosen = self.values.copy(), []
-        for _ in range(count // 4):  # successive projection
-            chosen.append(np.einsum("ij,ij->i", rest, rest).argmax())
-            axis = unit_rows(rest[chosen[-1:]])
-            rest -= rest @ axis.T * axis
-        spaced = np.linspace(0, len(rest) - 1, count - len(chosen)).astype(int)
+        chosen = furthest_rows(self.values, count // 4)
+        spaced = np.linspace(0, len(self.values) - 1, count - len(chosen)).astype(int)
         return np.union1d(chosen, spaced)
 
     def whiten(self, rows: np.ndarray) -> np.ndarray:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from .._base import k_means
-from .._numerics import Entries, RowQuadratics, unit_rows
+from .._numerics import Entries, RowQuadratics, furthest_rows, unit_rows
 from ._misfit import principal_scores
 
 # A material on 1% of the scene still has a hundred pixels in a sample of this size.
@@ -82,11 +82,7 @@ def purest_rows(rows: np.ndarray, rank: int) -> np.ndarray:
     Guilment, 1991), so that a faint one does not pass for a pure one.
     """
     sums = abs(rows).sum(axis=1, keepdims=True)
-    rest, chosen = rows / (sums + _ALLOWANCE * sums.max() + 1e-100), []
-    for _ in range(rank):
-        chosen.append(np.linalg.norm(rest, axis=1).argmax())
-        axis = unit_rows(rest[chosen[-1:]])
-        rest = rest - rest @ axis.T @ axis
+    chosen = furthest_rows(rows / (sums + _ALLOWANCE * sums.max() + 1e-100), rank)
     return distinct(rows[chosen], rows)
 
 
@@ -132,11 +128,7 @@ def _corners(
     members = labels == np.unique(labels)[:, None]
     members = members / members.sum(axis=1, keepdims=True)
     centres = members @ points
-    rest, chosen = centres, []
-    for _ in range(rank):  # successive projection
-        chosen.append(np.linalg.norm(rest, axis=1).argmax())
-        axis = unit_rows(rest[chosen[-1:]])
-        rest = rest - rest @ axis.T @ axis
+    chosen = furthest_rows(centres, rank)
     for k in 3 * list(range(rank)):  # exchanges that add volume
         chosen[k] = abs(centres @ np.linalg.pinv(centres[chosen])[:, k]).argmax()
     return members[chosen] @ pixels

@@ -53,11 +53,6 @@ class Huber(NamedTuple):
         """The power of the data's unit in the loss."""
         return 2.0
 
-    @property
-    def is_convex(self) -> bool:
-        """Whether a row's best weights are the same from any start."""
-        return True
-
     def values(self, x: np.ndarray, p: np.ndarray) -> np.ndarray:
         """Return each entry's loss."""
         clipped = np.clip(gap := p - x, -self.corner, self.corner)
