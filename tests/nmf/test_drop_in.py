@@ -61,6 +61,7 @@ def test_the_seed_does_not_change_the_topics():
 
 @pytest.mark.parametrize("kind", [FilterNMF, ConstrainedNMF])
 def test_narrow_components_score_no_worse_than_zeros(kind):
+    rng = np.random.default_rng(1)
     tones = np.eye(40)[2::4] + 0.004 * np.eye(40)[1::4]
     notes = rng.exponential(size=(300, 10)) * (rng.random((300, 10)) < 0.3)
     sound = notes @ tones + 0.02 * rng.exponential(size=(300, 40))
@@ -85,6 +86,7 @@ def test_stability_is_high_at_the_planted_rank_and_lower_above_it():
 )
 @pytest.mark.parametrize("has_gaps", [False, True])
 def test_batches_come_near_the_full_fit(options, has_gaps):
+    rng = np.random.default_rng(1)
     data = np.where(has_gaps & (rng.random(X.shape) < 0.2), np.nan, X)
 
     def error(model):

@@ -147,6 +147,7 @@ def test_rho_changes_the_path_and_not_the_end(case, rho):
 
 
 def test_the_step_in_z_minimises_each_entrys_lagrangian():
+    rng = np.random.default_rng(1)
     x, p, v = COUNTS[:2, :6].copy(), 8 * CLEAN[:2, :6], rng.normal(size=(2, 6))
     rows, columns, target, stepped = rng.random(2), rng.random(6), 0 * x, 0 * x
     for corner in 0.0, 0.7:
@@ -176,6 +177,7 @@ def test_steps_that_raise_the_loss_give_way_to_multiplicative_ones(monkeypatch):
 
 
 def test_robust_recovers_a_matrix_under_junk():
+    rng = np.random.default_rng(1)
     clean = rng.random((300, 4)) @ rng.random((4, 80))
     X = np.where(rng.random(clean.shape) < 0.1, 10 * rng.random(clean.shape), clean)
     plain, robust = (
