@@ -22,6 +22,9 @@ def rates(
     inside = rows == labels[A.indices]
     pairs = np.square(np.bincount(labels, masses)).sum()
     within, between = pairs - masses @ masses, masses.sum() ** 2 - pairs
+    # Where a few masses dwarf the rest, these differences are lost in rounding.
+    least = np.finfo(float).eps * pairs
+    within, between = max(within, least), max(between, least)
     return (
         float(A.data[inside].sum() / within) if inside.any() else 0.0,
         float(A.data[~inside].sum() / between) if not inside.all() else 0.0,
@@ -31,9 +34,10 @@ def rates(
 def evidence(A: sparse.csr_array, labels: np.ndarray) -> float:
     """Return the degree-corrected log-likelihood, with a rate for each two groups."""
     members = indicator(labels, labels.max() + 1)
-    between = (members.T @ A @ members).toarray()
+    between = (members.T @ A @ members).tocoo()
     volumes = between.sum(axis=1)
-    return float(rel_entr(between, np.outer(volumes, volumes) / volumes.sum()).sum())
+    by_chance = volumes[between.row] * volumes[between.col] / volumes.sum()
+    return float(rel_entr(between.data, by_chance).sum())
 
 
 def logarithmic_mean(within: float, between: float) -> float:

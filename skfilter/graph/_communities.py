@@ -1,5 +1,7 @@
 """Communities in a graph."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -17,72 +19,135 @@ from .._base import (
     feature_folds,
     fit_method,
 )
-from .._numerics import MatrixLike, RandomStateLike, borrowed_threads
+from .._numerics import MatrixLike, RandomStateLike, borrowed_threads, warn
 from ..optimize import SparsePlusLowRank
 from . import _block_model
 from ._adjacency import read_adjacency, read_links
+from ._detection import Detector
 from ._estimator import ENGINE_CONSTRAINTS, RelaxationEstimator
-from ._labelling import Labelling, by_size, indicator
+from ._labelling import by_size, indicator
+from ._network import Network
 from ._partition import Partition
 
-_MOST_ROUNDS = 8  # each costs a relaxation; this ends a threshold that never settles
-_SETTLED = 0.02  # a smaller change in the threshold moves too few nodes to repay one
-_LOWER_RESOLUTIONS = 0.6 ** np.arange(1, 7)  # down to a twentieth, in six relaxations
+_NEARLY_ALL = 0.9  # a sparse random graph leaves a few nodes outside its main component
 
 
 class SDPCommunityDetection(ClusterMixin, RelaxationEstimator):
     """Find groups of nodes that are joined more to each other than to the rest.
 
-    It solves the semidefinite relaxation of a block model's likelihood by
-    :func:`~skfilter.optimize.low_rank_admm`, rounds it, and moves single nodes while
-    that gains. Rates that are not given are estimated from the labels, and the fit is
-    repeated until they settle.
+    The model is a planted partition, with one rate of edges within communities and
+    another between them. A fit solves the semidefinite relaxation of its likelihood,
+    rounds that, moves single nodes while that gains, and makes each community
+    connected. Up to 16 communities, the relaxation is solved by
+    :func:`~skfilter.optimize.low_rank_admm`. For more, it starts from a coarsening of
+    the graph and keeps a few nonzeros in each row of its factor [1]_, so that time and
+    memory follow the edges.
 
     Parameters
     ----------
-    n_clusters : int, default=2
+    n_clusters : int or "auto", default=2
+        The number of communities. No more are returned, and finding fewer raises a
+        `ConvergenceWarning`. Use "auto" if you do not know it: the fit then takes the
+        partition that describes the graph most briefly [2]_, and warns if the graph
+        shows no communities. If `resolution`, or both `p` and `q`, are given, "auto"
+        takes as many communities as those values favour.
     model : {"degree_corrected", "block"}, default="degree_corrected"
-        The cost is ``resolution * dd' / sum(d) - A`` for degrees d, which is
-        modularity; or the published ``(p + q) / 2 - A``, which may split hubs from
-        the rest where degrees vary widely.
-    p, q : float, optional
-        For "block": the chance, or mean weight, of an edge within a community and
-        between two.
+        What is expected of a pair of nodes. "degree_corrected" allows for their
+        degrees d, so the cost is modularity's, ``resolution * dd' / sum(d) - A``.
+        "block" treats all nodes alike, with the cost ``(p + q) / 2 - A``. Choose it
+        only if degrees are even, as it may otherwise split the hubs from the rest.
+    p : float, optional
+        For "block", the chance of an edge within a community, or the mean weight of a
+        pair there. Give it if you know it; by default it is estimated.
+    q : float, optional
+        For "block", the chance of an edge between two communities, or the mean weight
+        of such a pair. Give it if you know it; by default it is estimated.
     resolution : float, optional
-        For "degree_corrected": higher values favour communities of equal volume.
+        For "degree_corrected", the weight of the edges expected by chance. Higher
+        values favour more communities, and ones of equal volume. By default it is
+        chosen from the graph [3]_. Give 1 to maximise ordinary modularity.
     n_components : int, optional
-        The factor's rank; by default 16 or twice `n_clusters`. For more than two
-        communities, at least their number is used.
+        The number of entries in each row of the relaxation's factor. Up to 16
+        communities, the default is 16 or twice their number, whichever is more, and
+        more than two communities get at least one entry each. For more than 16, it is
+        the most nonzeros in a row, 32 by default. Lower it to save memory. A value as
+        large as the number of communities always selects ADMM on a dense factor, which
+        is slower but needs no coarsening to start from.
     rho : float, optional
-        The first penalty. It adapts.
+        The penalty in the first iteration of each relaxation. Later iterations choose
+        their own, so there is seldom a reason to set it.
     tol : float, default=1e-3
-        Bound on the relaxation's relative first-order error.
+        The relative first-order error at which a relaxation stops. Lower it for a more
+        exact `embedding_`; the labels seldom change.
     max_iter : int, default=3000
+        The greatest number of iterations in each relaxation. Raise it if the fit ends
+        with a `ConvergenceWarning` that it was reached.
     random_state : int or RandomState, optional
+        Seeds the starts, the rounding and the order in which nodes are moved. Pass an
+        int for the same result at every fit.
     verbose : int, default=0
-        Whether to show a progress bar.
+        Set it above zero to show a progress bar for each relaxation.
 
     Attributes
     ----------
     labels_ : ndarray of shape (n_nodes,)
-        In the order of the rows or of ``list(graph)``. The largest community is 0, and
-        takes the isolated nodes.
+        Each node's community, in the order of the rows or of ``list(graph)``. The
+        largest community is 0, and takes the isolated nodes. Otherwise each community
+        is connected, but for the two cases in the Notes.
     rounded_labels_ : ndarray of shape (n_nodes,)
-        The labels before single nodes were moved.
+        The rounding of the relaxation, before nodes were moved or communities split
+        and merged. Each group has the number of the community that it overlaps most.
+        If the coarsening's own labels were better, `labels_` holds those instead, and
+        this may have another number of groups.
     n_clusters_ : int
-        The number found. Fewer than were sought gives a warning.
+        The number of communities found.
     modularity_ : float
-        At resolution 1.
-    p_, q_ : float
-        The mean weight of a pair within a community, and between two.
+        The modularity of `labels_`, at resolution 1.
+    p_ : float
+        The mean weight of a pair of nodes within a community.
+    q_ : float
+        The mean weight of a pair of nodes in different communities.
     resolution_ : float or None
-        The value used.
+        The resolution used, or None for ``model="block"``.
     embedding_ : ndarray of shape (n_nodes, rank)
-        The factor: unit rows, and zeros for isolated nodes.
-    n_iter_, converged_, rho_, history_
-        Of the last relaxation, as in :class:`SDPMaxCut`.
-    n_features_in_, feature_names_in_
-        As in scikit-learn.
+        The relaxation's factor, with unit rows, and zeros for isolated nodes. Nodes of
+        one community have a cosine near 1. A sparse factor is projected on
+        `n_components` random directions, which keeps its cosines approximately.
+    n_iter_ : int
+        The number of iterations of the relaxation that gave `embedding_`.
+    converged_ : bool
+        Whether that relaxation met `tol`.
+    rho_ : float or None
+        Its last penalty, or None if there was nothing to solve.
+    history_ : dict of ndarray
+        Its objective, errors and penalty, with one value for each iteration.
+    n_features_in_ : int
+        The number of nodes seen in `fit`.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        The nodes' names, if X was a DataFrame whose columns are all strings.
+
+    See Also
+    --------
+    SDPMaxCut : Finds two groups that avoid their own members.
+    SymmetricNMF : Gives each node a degree of membership in several groups.
+    skfilter.datasets.make_block_model : Generates a graph with planted communities.
+
+    Notes
+    -----
+    A given `n_clusters` may leave too few communities for the graph's components. A
+    community then spans components if there are more of them than `n_clusters`, or if
+    a component has under a tenth of an average community's nodes and its own community
+    is better spent elsewhere. The part of a community in any one component is still
+    connected. With "auto", no community spans components.
+
+    References
+    ----------
+    .. [1] P.-W. Wang and J. Z. Kolter, "Community detection using fast low-cardinality
+       semidefinite programming", NeurIPS, 2020.
+    .. [2] L. Zhang and T. P. Peixoto, "Statistical inference of assortative community
+       structures", Physical Review Research, 2020.
+    .. [3] M. E. J. Newman, "Equivalence between modularity optimization and maximum
+       likelihood methods for community detection", Physical Review E, 2016.
 
     Examples
     --------
@@ -90,13 +155,16 @@ class SDPCommunityDetection(ClusterMixin, RelaxationEstimator):
     >>> from skfilter.datasets import make_block_model
     >>> from skfilter.metrics import clustering_accuracy
     >>> A, y = make_block_model([50, 40, 30], 0.5, 0.05, random_state=0)
-    >>> clustering_accuracy(y, SDPCommunityDetection(3, random_state=0).fit_predict(A))
+    >>> model = SDPCommunityDetection("auto", random_state=0).fit(A)
+    >>> model.n_clusters_
+    3
+    >>> clustering_accuracy(y, model.labels_)
     1.0
     """
 
     _input_tags = "pairwise", "positive_only", "sparse"
     _parameter_constraints: ClassVar[dict[str, Any]] = ENGINE_CONSTRAINTS | {
-        "n_clusters": [COUNT],
+        "n_clusters": [COUNT, StrOptions({"auto"})],
         "model": [StrOptions({"degree_corrected", "block"})],
         "p": [POSITIVE, None],
         "q": [NONNEGATIVE, None],
@@ -105,7 +173,7 @@ class SDPCommunityDetection(ClusterMixin, RelaxationEstimator):
 
     def __init__(
         self,
-        n_clusters: int = 2,
+        n_clusters: int | str = 2,
         *,
         model: str = "degree_corrected",
         p: float | None = None,
@@ -133,16 +201,28 @@ class SDPCommunityDetection(ClusterMixin, RelaxationEstimator):
     @fit_method
     @borrowed_threads()
     def fit(self, X: MatrixLike, y: ArrayLike | None = None) -> Self:
-        """Label the nodes of an adjacency matrix or a NetworkX graph.
+        """Find the communities of a graph.
 
-        Weights must be nonnegative. Self-loops are ignored, and duplicate edges add up.
+        Parameters
+        ----------
+        X : {array-like, sparse array} of shape (n_nodes, n_nodes), or graph
+            A symmetric adjacency matrix or a NetworkX graph. Weights must be
+            nonnegative. Self-loops are ignored, and duplicate edges add up.
+        y : None
+            Ignored. It is accepted for the sake of scikit-learn's pipelines.
+
+        Returns
+        -------
+        self : SDPCommunityDetection
+            The fitted estimator.
         """
         self._check_rates()
         given = read_adjacency(self, X, nonnegative=True)
         n = given.shape[0]
-        if n < self.n_clusters:
+        count = None if isinstance(self.n_clusters, str) else self.n_clusters
+        if n < (count or 1):
             raise ValueError(
-                f"n_samples={n} should be at least n_clusters={self.n_clusters}."
+                f"n_samples={n} should be at least n_clusters={count or 1}."
             )
         unit = float(given.data.max(initial=0)) or 1.0
         A = (SparsePlusLowRank(given) / unit).sparse
@@ -155,12 +235,11 @@ class SDPCommunityDetection(ClusterMixin, RelaxationEstimator):
 
         self.labels_, self.rounded_labels_ = np.zeros((2, n), np.intp)
         self.embedding_, found, threshold = np.zeros((n, 1), given.dtype), None, 1.0
-        if len(joined) and self.n_clusters > 1:
+        if len(joined) and count != 1:
             core = A if len(joined) == n else A[joined][:, joined]
-            found, threshold = self._solve(core, masses[joined], unit)
-            renumber = by_size(found.labels)
-            self.labels_[joined] = renumber[found.labels]
-            self.rounded_labels_[joined] = renumber[found.rounded]
+            found, threshold = self._solve(Network(core, masses[joined]), count, unit)
+            self.labels_[joined] = labels = by_size(found.labels)[found.labels]
+            self.rounded_labels_[joined] = _numbered_like(labels, found.rounded)
             self.embedding_ = np.zeros((n, found.result.x.shape[1]), given.dtype)
             self.embedding_[joined] = found.result.x
         self._record(found.result if found else None, self.tol)
@@ -176,13 +255,22 @@ class SDPCommunityDetection(ClusterMixin, RelaxationEstimator):
         )
         self._charges = charges / total**0.5 if self._is_corrected else charges * unit
         remedy = "Lower n_clusters, or raise resolution."
-        self._warn_if_fewer(self.n_clusters_, self.n_clusters, "communities", remedy)
+        self._warn_if_fewer(self.n_clusters_, count or 1, "communities", remedy)
         return self
 
     def predict(self, X: MatrixLike) -> np.ndarray:
-        """Return the likeliest community of each new node; 0 if it has no edge.
+        """Return the likeliest community of each new node.
 
-        X has a row for each new node, with its weights to the fitted nodes.
+        Parameters
+        ----------
+        X : {array-like, sparse array} of shape (n_new_nodes, n_nodes), or graph
+            The nonnegative weights from each new node to the fitted nodes. The nodes
+            of a NetworkX graph and the columns of a DataFrame are matched by name.
+
+        Returns
+        -------
+        labels : ndarray of shape (n_new_nodes,)
+            Each new node's community, or 0 if it has no edge.
         """
         return self._place(self._links(X))
 
@@ -191,6 +279,20 @@ class SDPCommunityDetection(ClusterMixin, RelaxationEstimator):
 
         Each new node is placed by four fifths of the fitted nodes and judged by its
         edges to the rest, in turn. So too many communities score lower, as too few do.
+
+        Parameters
+        ----------
+        X : {array-like, sparse array} of shape (n_new_nodes, n_nodes), or graph
+            The nonnegative weights from each new node to the fitted nodes. The nodes
+            of a NetworkX graph and the columns of a DataFrame are matched by name.
+        y : None
+            Ignored. It is accepted for the sake of scikit-learn's pipelines.
+
+        Returns
+        -------
+        score : float
+            The share of held-out weight that stays within communities, less the share
+            expected by chance. Higher is better.
         """
         links = self._links(X)
         folds = feature_folds(links.shape[1])
@@ -208,10 +310,17 @@ class SDPCommunityDetection(ClusterMixin, RelaxationEstimator):
         return links
 
     def _place(self, links: sparse.csr_array, share: float = 1.0) -> np.ndarray:
-        gains = (links @ indicator(self.labels_, self.n_clusters_)).toarray()
-        degrees = gains.sum(axis=1, keepdims=True)
-        gains -= self._charges * (degrees if self._is_corrected else share)
-        return np.where(degrees[:, 0] > 0, gains.argmax(axis=1), 0)
+        weights = links @ indicator(self.labels_, self.n_clusters_)
+        n, degrees = weights.shape[0], weights.sum(axis=1)
+        payers = degrees if self._is_corrected else np.full(n, share)
+        # Of the communities that a node has no edge to, only the cheapest can win.
+        linked = weights.tocoo()
+        rows = np.concatenate([linked.row, np.arange(n)])
+        labels = np.concatenate([linked.col, np.full(n, self._charges.argmin())])
+        gains = np.pad(linked.data, (0, n)) - self._charges[labels] * payers[rows]
+        order = np.lexsort((labels, -gains, rows))
+        best = order[np.searchsorted(rows[order], np.arange(n))]
+        return np.where(degrees > 0, labels[best], 0)
 
     def _check_rates(self) -> None:
         if self.model == "block" and self.resolution is not None:
@@ -225,40 +334,28 @@ class SDPCommunityDetection(ClusterMixin, RelaxationEstimator):
             )
 
     def _solve(
-        self, A: sparse.csr_array, masses: np.ndarray, unit: float
+        self, network: Network, count: int | None, unit: float
     ) -> tuple[Partition, float]:
-        """Alternate between the labels and the threshold that they suggest."""
-        mean = float(A.sum() / masses.sum() ** 2)
-        rng, found = self._generator(), None
-        unary = np.zeros((len(masses), self.n_clusters))
+        """Return the communities of the nodes that have edges, and their threshold."""
 
-        def solve(threshold: float, near: Partition | None) -> Partition:
-            problem = Labelling.of(A, 1.0, unary, masses[:, None], [threshold])
+        @contextmanager
+        def settings() -> Iterator[dict[str, Any]]:
             with self._progress() as show:
-                return self._partitioner(rng, show).solve(problem, near)
+                yield self._settings(show)
 
-        wanted = self._threshold(mean, mean, unit) or mean
-        for _ in range(_MOST_ROUNDS):
-            threshold, found = wanted, solve(wanted, found)
-            rates = _block_model.rates(A, masses, found.labels)
-            wanted = self._threshold(*rates, unit) or threshold
-            if abs(wanted / threshold - 1) < _SETTLED:
-                break
-        assert found is not None
-        best = found, threshold
-        if not self._is_corrected or self.resolution is not None:
-            return best
-        # One rate within all communities favours equal volumes, so try lower
-        # resolutions too, and judge by a model with a rate for each.
-        n_misses = 0
-        for lower in threshold * _LOWER_RESOLUTIONS:
-            found = solve(lower, None)
-            new, old = (_block_model.evidence(A, f.labels) for f in (found, best[0]))
-            if new > 1.001 * old:  # a few moved nodes must not pass for a better model
-                best, n_misses = (found, float(lower)), 0
-            elif (n_misses := n_misses + 1) == 2:
-                break
-        return best
+        detector = Detector(
+            network,
+            self._is_corrected,
+            lambda within, between: self._threshold(within, between, unit),
+            self.resolution is not None or None not in (self.p, self.q),
+            self.n_components,
+            self._generator(),
+            settings,
+        )
+        found, threshold = detector.solve(count)
+        if count is None:
+            _warn_if_chance(detector, found.labels)
+        return found, threshold
 
     def _threshold(self, within: float, between: float, unit: float) -> float | None:
         """Return the threshold for these rates, unless they show no communities."""
@@ -268,3 +365,36 @@ class SDPCommunityDetection(ClusterMixin, RelaxationEstimator):
         if self.resolution is not None or within <= between:
             return self.resolution
         return _block_model.logarithmic_mean(within, between)
+
+
+def _warn_if_chance(detector: Detector, labels: np.ndarray) -> None:
+    """Warn if the labels say no more than the graph's components do."""
+    components = detector.network.components
+    share = np.bincount(components).max() / len(components)
+    saved = detector.description(components) - detector.description(labels)
+    if saved > 0 or (share < _NEARLY_ALL and labels.max() == components.max()):
+        return
+    if labels.max() > components.max():
+        warn(
+            f"The {labels.max() + 1} communities are no clearer than chance would make "
+            "them. Leave resolution, p and q unset to have the graph decide."
+        )
+    else:
+        warn(
+            "The graph shows no communities clearer than chance would make, so no "
+            "connected component was divided. To divide it anyway, give n_clusters."
+        )
+
+
+def _numbered_like(labels: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """Renumber the groups of `others` after the communities that they overlap most."""
+    k = max(labels.max(), others.max()) + 1
+    overlaps = (indicator(others, k).T @ indicator(labels, k)).tocoo()
+    numbers, is_free = np.full(k, -1), np.ones(k, bool)
+    order = np.argsort(-overlaps.data, kind="stable")
+    for group, label in zip(overlaps.row[order], overlaps.col[order], strict=True):
+        if numbers[group] < 0 and is_free[label]:
+            numbers[group], is_free[label] = label, False
+    left = np.argsort(-np.bincount(others, minlength=k), kind="stable")
+    numbers[left[numbers[left] < 0]] = np.flatnonzero(is_free)
+    return numbers[others]
