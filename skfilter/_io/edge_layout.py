@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from itertools import zip_longest
 
 import numpy as np
 
@@ -10,17 +11,21 @@ from . import text as _text
 # The first row of data, the columns to read, and whether the nodes are numbers.
 Layout = tuple[int, list[int], bool]
 
+# Lines that decide the layout: enough to outvote a header, and quick to split.
+SAMPLE = 200
 ID = re.compile(r"\+?\d+(?:\.0*)?|\d\.\d+[eE]\+\d+", re.ASCII)
 _NETWORKX_DATA = re.compile(r"\{(?:.*'weight': (?:np\.\w+\()?([^,})]+))?.*\}")
+STRAY = " \t,;|"  # what may be left over at the end of a line
 UNWEIGHTED = "1e0"  # stands for the weight of a NetworkX edge that has none
-_TIME = re.compile(r"(unix)?(time(stamp)?|date|year|ts)")
+TIME = re.compile(r"(unix)?(time(stamp)?|date|year|ts)")
+WEIGHT = re.compile(r"(edge)?weights?|w|value|strength|count")
 _ROW_NUMBER = re.compile(r"edge(id|no)?|index|row|no")
 # Where spaces may be part of a name, so may a "#", as in "Flat #2".
 _COMMENT, _PLAIN_COMMENT = re.compile(r"\s#"), re.compile(r"(?<=\d)\s+#|\s#(?!\S)")
 _TITLES = (
     re.compile(r"(source|src|from|start|tail)(node|id)?|(node|vertex|id)[1a]|[ui]"),
     re.compile(r"(target|dst|dest|to|end|head)(node|id)?|(node|vertex|id)[2b]|[vj]"),
-    re.compile(r"(edge)?weights?|w|value|strength|count"),
+    WEIGHT,
 )
 
 
@@ -31,6 +36,8 @@ def fields_of(line: str, separator: str) -> list[str]:
         marks = (_COMMENT if separator == " " else _PLAIN_COMMENT).finditer(line)
         bare = (m.start() for m in marks if not line.count('"', 0, m.start()) % 2)
         line = line[: next(bare, None)]
+    if (trimmed := line.rstrip(STRAY))[-1:].isdigit():
+        line = trimmed
     fields = _text.split(line, separator)
     while fields and not fields[-1]:
         fields.pop()
@@ -57,7 +64,7 @@ def separator_of(sample: list[str]) -> str:
 def by_titles(head: list[list[str]], weight: bool | str) -> Layout | None:
     """Return the layout that a row of column titles gives, if there is one."""
     for number, row in enumerate(head):
-        titles = list(map(_plain, row))
+        titles = list(map(plain_title, row))
         source, target, weights = (
             next((i for i, title in enumerate(titles) if kind.fullmatch(title)), None)
             for kind in _TITLES
@@ -83,8 +90,10 @@ def by_titles(head: list[list[str]], weight: bool | str) -> Layout | None:
             if weight not in row:
                 raise ValueError(f"none of its columns, {row}, is weight={weight!r}")
             weights = row.index(weight)
-        elif weight and weights is None and len(head[-1]) == len(row):
-            weights = _only_numbers(titles, head[-1], max(source, target) + 1)
+        elif weight and weights is None:
+            example = _last_filled([r for r in rest if len(r) <= len(row)])
+            if len(example) == len(row):
+                weights = _only_numbers(titles, example, max(source, target) + 1)
         columns = [source, target] if weights is None else [source, target, weights]
         return number + 1, columns, are_numbers
     return None
@@ -111,19 +120,35 @@ def _are_titles(row: list[str], below: list[list[str]]) -> bool:
     if len(row) < 3 or not all(row) or any(map(_text.is_number, row)):
         return False
     ends = below[:1] + below[-1:]
-    return {*map(len, ends)} == {len(row)} and any(map(_text.is_number, ends[0]))
+    if not below or any(len(end) not in (len(row) - 1, len(row)) for end in ends):
+        return False
+    if len(below[0]) == len(row):
+        return any(map(_text.is_number, below[0]))
+    # An empty weight shortens a row, which then differs from a second line of titles
+    # or of counts only in that its nodes recur.
+    later = {field for r in below[1:] for field in r[:2]}
+    recurs = not starts_with_ids(below[0]) and not later.isdisjoint(below[0])
+    return recurs and any(len(r) == len(row) and _text.is_number(r[-1]) for r in below)
+
+
+def _last_filled(rows: list[list[str]]) -> list[str]:
+    """Return each column's last field that is not empty."""
+    return [
+        next((field for field in reversed(column) if field), "")
+        for column in zip_longest(*rows)
+    ]
 
 
 def _node_columns(
     titles: list[str], below: list[list[str]], weight: bool | str
 ) -> list[int]:
     """Return the first two columns whose titles do not rule out nodes."""
-    other = [_TITLES[2], _TIME, _ROW_NUMBER]
+    other = [WEIGHT, TIME, _ROW_NUMBER]
     columns = [
         i
         for i, title in enumerate(titles)
         if not any(kind.fullmatch(title) for kind in other)
-        if not (isinstance(weight, str) and title == _plain(weight))
+        if not (isinstance(weight, str) and title == plain_title(weight))
     ]
     if len(columns) > 2 and titles[0] == "id" and len(below) > 2 and _counts(below, 0):
         raise ValueError(
@@ -133,7 +158,7 @@ def _node_columns(
     return columns[:2] if len(columns) > 1 else [0, 1]
 
 
-def _plain(title: str) -> str:
+def plain_title(title: str) -> str:
     return re.sub(r"[\W_]", "", title.lower())
 
 
@@ -142,7 +167,7 @@ def _only_numbers(titles: list[str], row: list[str], first: int) -> int | None:
     found = [
         i
         for i in range(first, len(row))
-        if _text.is_number(row[i]) and not _TIME.fullmatch(titles[i])
+        if _text.is_number(row[i]) and not TIME.fullmatch(titles[i])
         if titles[i] not in ("id", "label", "key")
     ]
     if len(found) > 1:
@@ -159,8 +184,11 @@ def by_rows(head: list[list[str]]) -> Layout:
     are_numbers = bool(numbered) and 2 * len(numbered) > len(head) - numbered[0]
     rows = [head[number] for number in numbered] if are_numbers else head
     width = Counter(len(row) for row in reversed(rows)).most_common(1)[0][0]
-    last = next(row for row in reversed(rows) if len(row) == width)
-    columns = [i for i, field in enumerate(last) if field][:3]
+    full = [row for row in rows if len(row) == width]
+    last = full[-1]
+    # The first row may hold titles, even above a column that is empty.
+    example = _last_filled(full if are_numbers else full[1:] or full)
+    columns = [i for i, field in enumerate(example) if field][:3]
     if len(columns) < 2:
         raise ValueError("it is not an edge list: its lines do not name two nodes each")
     if _is_matrix([row for row in head if len(row) == width]):
@@ -184,7 +212,17 @@ def by_rows(head: list[list[str]]) -> Layout:
         ),
         0,
     )
+    later = {row[c] for row in head[first:] for c in columns[:2] if c < len(row)}
+    while first and _lacks_weight(head[first - 1], columns, later):
+        first -= 1
     return first, columns, False
+
+
+def _lacks_weight(row: list[str], columns: list[int], nodes: set[str]) -> bool:
+    """Return whether a row above the data is an edge with no weight, not a title."""
+    if len(columns) < 3 or len(row) <= columns[1] or any(row[columns[2] :][:1]):
+        return False
+    return any(row[column] in nodes for column in columns[:2])
 
 
 def _is_matrix(rows: list[list[str]]) -> bool:

@@ -2,13 +2,15 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Sequence
 
 import numpy as np
 
 from . import text as _text
 from .edge_layout import (
     ID,
+    SAMPLE,
+    STRAY,
     UNWEIGHTED,
     by_rows,
     by_titles,
@@ -17,18 +19,7 @@ from .edge_layout import (
     separator_of,
     starts_with_ids,
 )
-
-# Lines that decide the layout: enough to outvote a header, and quick to split.
-_SAMPLE = 200
-
-
-@dataclass
-class Edges:
-    """Pairs of node numbers or names, their weights, and the counts a header gives."""
-
-    ends: np.ndarray
-    weights: np.ndarray | None
-    counts: tuple[int, int] | None = None
+from .graph_matrix import Edges
 
 
 def parse_edges(
@@ -47,8 +38,9 @@ def parse_edges(
     ]
     if not kept:
         raise ValueError("it holds no edges")
-    separator = separator_of([lines[number] for number in kept[:_SAMPLE]])
-    head = [fields_of(lines[number], separator) for number in kept[:_SAMPLE]]
+    lines = _without_strays(lines, kept)
+    separator = separator_of([lines[number] for number in kept[:SAMPLE]])
+    head = [fields_of(lines[number], separator) for number in kept[:SAMPLE]]
     if lacks_corner(head, all(lines[number][0] == '"' for number in kept[:2])):
         head[0].insert(0, "")
     titled = None if header is False else by_titles(head, weight)
@@ -80,13 +72,23 @@ def parse_edges(
     if edges is None:
         numbered = [(number + 1, lines[number]) for number in body]
         is_named = by_name or not are_numbers
-        edges = _parse_fields(numbered, separator, columns, is_named, decimal)
+        # With a delimiter, a longer row is one whose unwanted weight is not empty.
+        spare = int(not weight and (bool(titled) or separator != " "))
+        edges = _parse_fields(numbered, separator, columns, is_named, decimal, spare)
     if header is None and not (titled or are_numbers) and edges.weights is None:
         _refuse_possible_titles(edges.ends)
     edges.counts = counts
     if has_counts is None and counts is None and edges.ends.dtype.kind == "f":
         return _without_counts(edges)
     return edges
+
+
+def _without_strays(lines: list[str], kept: list[int]) -> list[str]:
+    """Take off a separator that ends most lines, and so is no part of a name."""
+    ends = Counter(lines[number].rstrip()[-1:] for number in kept[:SAMPLE])
+    if 2 * sum(ends[mark] for mark in ",;|") <= ends.total():
+        return lines
+    return [line.rstrip(STRAY) for line in lines]
 
 
 def _with_hashtags(
@@ -124,15 +126,17 @@ def _parse_fields(
     columns: list[int],
     is_named: bool,
     decimal: str | None,
+    n_spare: int,
 ) -> Edges:
     rows = [fields_of(line, separator) for _, line in lines]
     width = Counter(map(len, rows)).most_common(1)[0][0] if rows else 0
     for (number, line), row in zip(lines, rows, strict=True):
-        is_short = len(row) <= max(columns) or not all(row[c] for c in columns)
-        if is_short or (len(row) > width and width == len(columns)):
+        is_short = len(row) <= max(columns[:2]) or not all(row[c] for c in columns[:2])
+        if is_short or (len(row) > width + n_spare and width == len(columns)):
+            hint = ". If their weights are empty, fill them in or pass weight=False"
             raise ValueError(
                 f"line {number} should have {max(width, len(columns))} fields like the "
-                f"others: {line[:60]!r}"
+                f"others: {line[:60]!r}{hint if (width, len(row)) == (2, 3) else ''}"
             )
         if not (is_named or all(ID.fullmatch(row[c]) for c in columns[:2])):
             raise ValueError(
@@ -143,19 +147,34 @@ def _parse_fields(
     ends = np.array(pairs, object if is_named else float).reshape(-1, 2)
     if len(columns) == 2:
         return Edges(ends, None)
-    fields = [row[columns[2]] for row in rows]
+    fields = [row[columns[2]] if columns[2] < len(row) else "" for row in rows]
     if set(fields) == {UNWEIGHTED}:
         return Edges(ends, None)
-    mark = _text.decimal_mark(fields, decimal)
-    weights = [_text.to_number(field, mark) for field in fields]
-    if None in weights:
-        at = weights.index(None)
+    return Edges(ends, weights_of(fields, [number for number, _ in lines], decimal))
+
+
+def weights_of(
+    fields: list[str], line_numbers: Sequence[int] | np.ndarray, decimal: str | None
+) -> np.ndarray:
+    """Return the fields' values, or name the first that is no weight."""
+    distinct = dict.fromkeys(fields)  # often few, and each is slow to check
+    mark = _text.decimal_mark(distinct, decimal)
+    values = {field: _text.to_number(field, mark) for field in distinct}
+    for field, value in values.items():
+        if value is not None:
+            continue
+        number = line_numbers[fields.index(field)]
+        if not field:
+            raise ValueError(
+                f"the weight on line {number} is empty. Fill it in, or pass "
+                "weight=False"
+            )
         raise ValueError(
-            f"the weight {fields[at][:30]!r} on line {lines[at][0]} is not a finite "
-            f"number with the decimal mark {mark!r}. If that column holds no weights, "
-            "pass weight=False"
+            f"the weight {field[:30]!r} on line {number} is not a finite number with "
+            f"the decimal mark {mark!r}. If that column holds no weights, pass "
+            "weight=False"
         )
-    return Edges(ends, np.array(weights))
+    return np.array([values[field] for field in fields], float)
 
 
 def _refuse_possible_titles(ends: np.ndarray) -> None:

@@ -1,22 +1,30 @@
-"""Reads a graph from a text file."""
+"""Reads a graph from a text file, in whichever format it has."""
 
-import io
 import re
-import unicodedata
-from collections.abc import Iterable
 from typing import Any
 
-import numpy as np
-from scipy import sparse
-from scipy.io import mmread
-
-from .._numerics import require_memory, warn
 from . import text as _text
-from .edge_list import Edges, parse_edges
+from .edge_list import parse_edges
+from .graph_counted import DIMACS_PROBLEM, parse_dimacs, parse_matrix_market
+from .graph_konect import KONECT_BANNER, parse_konect
+from .graph_markup import (
+    GML_START,
+    GRAPHML_START,
+    declared_encoding,
+    parse_gml,
+    parse_graphml,
+)
+from .graph_matrix import Edges, adjacency, number_nodes
+from .graph_metis import guess_metis, parse_metis
+from .graph_pajek import PAJEK_VERTICES, parse_pajek
 
-_PROBLEM = re.compile(r"\s*p\s+[a-z]\w*\s+(\d+)\s+(\d+)\s*", re.IGNORECASE)
-# Room for the nodes' names and the row pointers of the arrays that symmetrize them.
-_BYTES_PER_NODE = 100
+_FORMATS = "edges gset dimacs matrix_market metis konect pajek gml graphml"
+# Lines searched for a format's mark: past any comments, but not through a large file.
+_HEAD = 1000
+_NODES_IN_COMMENT = re.compile(
+    r"\s*[#%].*?(?:\b(?:nodes|vertices)\s*[:=]\s*(\d+)|\b(\d+) (?:nodes|vertices)\b)",
+    re.IGNORECASE,
+)
 
 
 def read_graph(
@@ -33,43 +41,69 @@ def read_graph(
 ) -> Any:
     r"""Read an undirected graph, as a symmetric sparse array.
 
-    It reads Gset (rudy), DIMACS and Matrix Market files, and lists of edges with an
-    optional third column of weights, gzipped or not. Fields may be parted by spaces,
-    tabs, commas or semicolons. Comments, titles and empty rows are skipped, and columns
-    headed like "source", "target" and "weight" are found wherever they stand.
+    It reads lists of edges with an optional third column of weights, and Gset (rudy),
+    DIMACS, Matrix Market, METIS, KONECT, Pajek, GML and GraphML files, gzipped or not.
+    GML and GraphML need NetworkX, which ``skfilter[formats]`` installs.
+
+    The fields of an edge list may be separated by spaces, tabs, commas or semicolons.
+    Comments, titles and empty rows are skipped, and columns headed like "source",
+    "target" and "weight" are found wherever they stand. Where a file can be read in
+    two ways, the error names the argument that settles it.
 
     An edge may be listed once, or once in each direction. Repeats in one direction add
-    their weights; without weights they are one edge. Text is limited to a fortieth of
-    the machine's memory.
+    their weights; without weights they are one edge. In a KONECT, Pajek, GML or GraphML
+    file that declares its edges undirected, all repeats add their weights. A loop is
+    kept on the diagonal. Text is limited to a fortieth of the machine's memory.
 
     Parameters
     ----------
     path : path or file
-    format : {"edges", "gset", "dimacs", "matrix_market"}, optional
-        By default, told from the contents.
+        The path of the file, or a file that is open in text or binary mode.
+    format : str, optional
+        One of "edges", "gset", "dimacs", "matrix_market", "metis", "konect", "pajek",
+        "gml" and "graphml". By default the format is recognised from the contents;
+        the file's name plays no part.
     first_node : {0, 1, "names"}, optional
-        By default nodes count from 0 if there is a node 0, and else from 1. Nodes that
-        are not numbers are names, and take rows in order of appearance; "names" treats
-        numbers so too.
+        The number of the node in the first row. By default nodes count from 0 if there
+        is a node 0, and else from 1. A number that no edge uses becomes a node without
+        edges, with a warning unless the file counts its nodes or 0 or 1 is passed.
+        Nodes that are not numbers are names, and take rows in order of appearance;
+        "names" treats the numbers of an edge list or a KONECT file so too. In GML and
+        GraphML, the rows always follow the file's list of nodes.
     header : bool, optional
-        Whether an edge list's first row holds titles, if the file leaves a doubt.
+        Whether the first row of an edge list holds the columns' titles. It is needed
+        only if the file leaves a doubt.
     weight : bool or str, default=True
-        Whether to read weights, or the title of their column. Columns titled as times
-        are not taken for weights.
+        Whether to read weights. A string is the title of their column, or the name of
+        their attribute in GML and GraphML, where "weight" or else "value" is the
+        default. Times are not taken for weights.
     symmetrize : {"sum", "mean"}, optional
-        How to merge the two directions of a directed graph. By default, two that
-        disagree are an error.
+        How to merge the two directions of a directed graph: "sum" gives ``A + A.T``,
+        and "mean" gives half of that. By default, two directions that disagree are an
+        error. It has no effect on edges that the file declares undirected.
     decimal : {".", ","}, optional
-        The decimal mark, where the file leaves it in doubt.
+        The decimal mark of the weights. It is needed only if the file leaves a doubt.
     encoding : str, optional
-        By default UTF-8, UTF-16 or else Windows-1252. It matters only to names.
+        The encoding of the text, which matters only to names. By default UTF-8, UTF-16
+        and an encoding that GraphML declares are recognised, and anything else is read
+        as Windows-1252.
     return_nodes : bool, default=False
+        Whether to return the nodes' names as well as the matrix.
 
     Returns
     -------
     adjacency : csr_array of shape (n_nodes, n_nodes)
+        The symmetric matrix of the edges' weights, which are 1 if the file has none.
     nodes : ndarray of shape (n_nodes,)
-        What the file calls each row's node. Only if `return_nodes`.
+        What the file calls each row's node, returned only if `return_nodes` is true.
+        Labels are given where they tell all the nodes apart, and otherwise numbers or
+        ids. In a bipartite KONECT or two-mode Pajek file, each node is a pair such as
+        ``("left", 1)`` or ``("right", 1)``, and the left side comes first.
+
+    See Also
+    --------
+    skfilter.SDPMaxCut : Find a large cut of a graph.
+    make_block_model : Generate a random graph with communities.
 
     Examples
     --------
@@ -79,147 +113,105 @@ def read_graph(
     array([[0. , 0.5, 0. ],
            [0.5, 0. , 2. ],
            [0. , 2. , 0. ]])
+
+    The two sides of a bipartite KONECT file are kept apart.
+
+    >>> file = StringIO("% bip unweighted\n1 1\n2 1")
+    >>> adjacency, nodes = read_graph(file, return_nodes=True)
+    >>> nodes.tolist()
+    [('left', 1), ('left', 2), ('right', 1)]
     """
-    _text.check_option("format", format, "edges", "gset", "dimacs", "matrix_market")
+    _text.check_option("format", format, *_FORMATS.split())
     _text.check_option("first_node", first_node, 0, 1, "names")
     _text.check_option("symmetrize", symmetrize, "sum", "mean")
     _text.check_option("decimal", decimal, ".", ",")
     with _text.naming(path):
-        lines = _text.read_lines(path, encoding)
-        format = format or _format(lines)
+        content = _text.content_of(path)
+        lines = _text.lines_of(content, encoding or declared_encoding(content))
+        del content
+        format = format or _format(lines[:_HEAD])
         if format == "matrix_market":
-            (edges, is_directed), first_node = _parse_matrix_market(lines), 1
+            (edges, is_directed), first_node = parse_matrix_market(lines), 1
             symmetrize = symmetrize if is_directed else None
-        elif format == "dimacs":
-            edges = _parse_dimacs(lines, decimal)
         else:
-            has_counts = None if format is None else format == "gset"
-            edges = parse_edges(
-                lines, has_counts, first_node == "names", decimal, header, weight
-            )
+            edges = _parse(lines, format, first_node, decimal, header, weight)
+        n_mentioned = _nodes_mentioned(lines[:_HEAD])
         del lines
-        ends, nodes = _number_nodes(edges, first_node)
-        A = _symmetric(ends, edges.weights if weight else None, nodes, symmetrize)
-    return (A, nodes) if return_nodes else A
+        if edges.nodes is None:
+            edges.ends, edges.nodes = number_nodes(
+                edges.ends, first_node, _nodes_promised(edges, format), n_mentioned
+            )
+        edges.weights = edges.weights if weight else None
+        A = adjacency(edges, symmetrize)
+    return (A, edges.nodes) if return_nodes else A
 
 
-def _format(lines: list[str]) -> str | None:
-    for line in lines[:1000]:  # past any comments, but not through a large file
+def _format(head: list[str]) -> str | None:
+    """Return the format whose mark the lines bear; METIS and Gset have none."""
+    for line in head:
         if line.strip().lower().startswith("%%matrixmarket"):
             return "matrix_market"
-        if _PROBLEM.fullmatch(line) and not line.split()[1].isdigit():
+        if DIMACS_PROBLEM.fullmatch(line):
             return "dimacs"
+        if PAJEK_VERTICES.match(line):
+            return "pajek"
+        if line.lstrip().startswith("<") and GRAPHML_START.search(line):
+            return "graphml"
+    if GML_START.search("\n".join(head)):
+        return "gml"
+    if any(map(KONECT_BANNER.fullmatch, head)):
+        return "konect"
+    if any(line.lstrip().startswith(("<?xml", "<gexf")) for line in head):
+        raise ValueError("it is XML, but not GraphML. Export it as GraphML or as CSV")
     return None
 
 
-def _parse_matrix_market(lines: list[str]) -> tuple[Edges, bool]:
-    """Return the entries, and whether the two triangles may differ."""
-    lines = [" ".join(line.split()) for line in lines if line.strip()]
-    banners = [line for line in lines if line.lower().startswith("%%matrixmarket")]
-    if not banners:
-        raise ValueError("it has no %%MatrixMarket line")
-    body = [line for line in lines[lines.index(banners[0]) :] if line[0] != "%"]
-    banner = "%%MatrixMarket" + banners[0][14:].lower()
-    if not body or not re.fullmatch(r"\d+ \d+( \d+)?", body[0]):
-        raise ValueError("the line after the banner must give the matrix's size")
-    n, columns, *entries = map(int, body[0].split())
-    if n != columns or "complex" in banner:
-        raise ValueError(f"its matrix, of {n} x {columns}, must be square and real")
-    is_directed = "general" in banner
-    if entries:  # SciPy's parser would take "1,5" for 1
-        edges = parse_edges([f"{n} {entries[0]}", *body[1:]], True, False, None)
-        if "skew" in banner:
-            raise ValueError("its matrix is skew-symmetric, and a graph's is symmetric")
-        return edges, is_directed
-    if n * (n - 1) / 2 > len(body):
-        raise ValueError(f"it holds too few entries for a matrix of {n} x {n}")
-    dense = mmread(io.BytesIO("\n".join([banner, *body, ""]).encode()))
-    matrix = sparse.coo_array(dense, dtype=float)
-    ends = np.c_[matrix.row, matrix.col] + 1.0
-    return Edges(ends, matrix.data, (n, matrix.nnz)), is_directed
+def _parse(
+    lines: list[str],
+    format: str | None,
+    first_node: Any,
+    decimal: str | None,
+    header: bool | None,
+    weight: bool | str,
+) -> Edges:
+    is_titled = isinstance(weight, str)
+    if is_titled and format in ("metis", "pajek"):
+        raise ValueError(f"its weights have no title, so weight={weight!r} names none")
+    match format:
+        case "dimacs":
+            return parse_dimacs(lines, decimal)
+        case "metis":
+            return parse_metis(lines, first_node, decimal)
+        case "konect":
+            return parse_konect(lines, first_node, decimal, header, weight)
+        case "pajek":
+            return parse_pajek(lines, first_node, decimal, bool(weight))
+        case "gml":
+            return parse_gml(lines, decimal, weight)
+        case "graphml":
+            return parse_graphml(lines, decimal, weight)
+        case None if not is_titled:
+            if edges := guess_metis(lines, first_node, decimal):
+                return edges
+    has_counts = None if format is None else format == "gset"
+    by_name = first_node == "names"
+    return parse_edges(lines, has_counts, by_name, decimal, header, weight)
 
 
-def _parse_dimacs(lines: list[str], decimal: str | None) -> Edges:
-    """Strip the letters, which leaves a Gset file with the same line numbers."""
-    plain, has_problem = [], False
-    for number, line in enumerate(lines, 1):
-        letter, rest = line.strip()[:1].lower(), line.strip()[1:]
-        if found := _PROBLEM.fullmatch(line):
-            rest, has_problem = " ".join(found.groups()), True
-        elif not has_problem or letter in ("", "c", "n", "#", "%"):
-            rest = ""
-        elif letter not in "ea":
-            raise ValueError(f"line {number} is not a DIMACS line: {line[:60]!r}")
-        plain.append(" ".join(rest.split()))
-    if not has_problem:
-        raise ValueError("it has no DIMACS problem line, such as 'p edge 5 7'")
-    edges = parse_edges(plain, True, False, decimal)
-    assert edges.counts is not None
-    if len(edges.ends) in (edges.counts[1] / 2, edges.counts[1] * 2):  # both are in use
-        edges.counts = edges.counts[0], len(edges.ends)
-    return edges
-
-
-def _number_nodes(edges: Edges, first_node: Any) -> tuple[np.ndarray, np.ndarray]:
-    """Return the edges' rows and columns, and each row's name in the file."""
-    if edges.counts and edges.counts[1] != len(edges.ends):
+def _nodes_promised(edges: Edges, format: str | None) -> int | None:
+    """Return a header's count of nodes, once its count of edges has proved right."""
+    if edges.counts is None:
+        return None
+    if edges.counts[1] != len(edges.ends):
+        hint = "" if format else ". If that line is an edge, fill in its empty weight"
         raise ValueError(
-            f"its header promises {edges.counts[1]} edges, but {len(edges.ends)} follow"
+            f"its header promises {edges.counts[1]} edges, but {len(edges.ends)} "
+            f"follow{hint}"
         )
-    if edges.ends.dtype == object:
-        rows: dict[str, int] = {}
-        ends = [rows.setdefault(name, len(rows)) for name in edges.ends.ravel()]
-        _warn_of_lookalikes(rows)
-        return np.reshape(ends, (-1, 2)), np.array(list(rows), object)
-    least, most = edges.ends.min(initial=1), edges.ends.max(initial=0)
-    first = first_node if first_node in (0, 1) else int(least)
-    n = edges.counts[0] if edges.counts else most + 1 - first
-    require_memory(
-        _BYTES_PER_NODE * float(n),
-        f"a graph of {n:,.0f} nodes",
-        "If the node numbers have gaps, pass first_node='names'",
-    )
-    if edges.ends.size and (least < first or most >= n + first):
-        raise ValueError(
-            f"its nodes should run from {first} to {n + first - 1:.0f}, but one is "
-            f"{least if least < first else most:.0f}"
-        )
-    dtype = np.int32 if n < 2**31 - 1 else np.int64
-    return (edges.ends - first).astype(dtype), np.arange(first, int(n) + first)
+    return edges.counts[0]
 
 
-def _warn_of_lookalikes(names: Iterable[str]) -> None:
-    seen: dict[str, str] = {}
-    for name in names:
-        plain = unicodedata.normalize("NFKC", name).casefold().rstrip(".")
-        if (other := seen.setdefault(plain, name)) != name:
-            warn(
-                f"{other!r} and {name!r} are read as two nodes. If they are one, spell "
-                "them alike."
-            )
-            return
-
-
-def _symmetric(
-    ends: np.ndarray, weights: np.ndarray | None, nodes: np.ndarray, how: str | None
-) -> sparse.csr_array:
-    values = np.ones(len(ends)) if weights is None else weights
-    A = sparse.csr_array((values, tuple(ends.T)), (len(nodes), len(nodes)))
-    A.eliminate_zeros()
-    if not np.isfinite(A.data).all():
-        raise ValueError("a weight is NaN or infinite")
-    if weights is None:
-        A.data[:] = 1
-    if how is not None:
-        return sparse.csr_array((A + A.T) / (2 if how == "mean" else 1))
-    both = A.multiply(A.T != 0)
-    if (gaps := (both - both.T).tocoo()).nnz:
-        at = abs(gaps.data).argmax()
-        i, j = gaps.row[at], gaps.col[at]
-        if abs(gaps.data[at]) > 1e-9 * abs(A[i, j]):  # more than rounding
-            raise ValueError(
-                f"the edge from {nodes[i]} to {nodes[j]} weighs {A[i, j]:g}, and "
-                f"{A[j, i]:g} the other way. Pass symmetrize='sum' or 'mean'"
-            )
-    half = A - both / 2
-    return sparse.csr_array(half + half.T)
+def _nodes_mentioned(head: list[str]) -> int:
+    """Return the count of nodes in a comment such as SNAP's "# Nodes: 4", or 0."""
+    found = next(filter(None, map(_NODES_IN_COMMENT.match, head)), None)
+    return int((found[1] or found[2])[:30]) if found else 0
