@@ -54,3 +54,9 @@ def excess(
     by_community = links @ indicator(labels, len(volumes))
     own = by_community.multiply(indicator(placed, len(volumes))).sum()
     return float(own - links.sum(axis=1) @ volumes[placed] / (volumes.sum() or 1))
+
+
+def modularity(A: sparse.csr_array, labels: np.ndarray) -> float:
+    """Return the share of the weight within communities, less that by chance."""
+    degrees = A.sum(axis=1)
+    return excess(A, labels, labels, degrees) / float(degrees.sum() or 1)

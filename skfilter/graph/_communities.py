@@ -19,17 +19,16 @@ from .._base import (
     feature_folds,
     fit_method,
 )
-from .._numerics import MatrixLike, RandomStateLike, borrowed_threads, warn
+from .._numerics import MatrixLike, RandomStateLike, borrowed_threads
 from ..optimize import SparsePlusLowRank
 from . import _block_model
 from ._adjacency import read_adjacency, read_links
+from ._chance import warn_if_chance
 from ._detection import Detector
 from ._estimator import ENGINE_CONSTRAINTS, RelaxationEstimator
 from ._labelling import by_size, indicator
 from ._network import Network
 from ._partition import Partition
-
-_NEARLY_ALL = 0.9  # a sparse random graph leaves a few nodes outside its main component
 
 
 class SDPCommunityDetection(ClusterMixin, RelaxationEstimator):
@@ -50,7 +49,8 @@ class SDPCommunityDetection(ClusterMixin, RelaxationEstimator):
         `ConvergenceWarning`. Use "auto" if you do not know it: the fit then takes the
         partition that describes the graph most briefly [2]_, and warns if the graph
         shows no communities. If `resolution`, or both `p` and `q`, are given, "auto"
-        takes as many communities as those values favour.
+        takes as many communities as those values favour. A given number is not
+        tested against chance.
     model : {"degree_corrected", "block"}, default="degree_corrected"
         What is expected of a pair of nodes. "degree_corrected" allows for their
         degrees d, so the cost is modularity's, ``resolution * dd' / sum(d) - A``.
@@ -67,12 +67,13 @@ class SDPCommunityDetection(ClusterMixin, RelaxationEstimator):
         values favour more communities, and ones of equal volume. By default it is
         chosen from the graph [3]_. Give 1 to maximise ordinary modularity.
     n_components : int, optional
-        The number of entries in each row of the relaxation's factor. Up to 16
-        communities, the default is 16 or twice their number, whichever is more, and
-        more than two communities get at least one entry each. For more than 16, it is
-        the most nonzeros in a row, 32 by default. Lower it to save memory. A value as
-        large as the number of communities always selects ADMM on a dense factor, which
-        is slower but needs no coarsening to start from.
+        The number of columns of the relaxation's factor. The default is 16 or twice
+        the number of communities, whichever is more, and more than two communities get
+        at least one column each. Beyond 16 communities the default is a sparse factor,
+        with 8 nonzeros in a row. Giving both this and a number of `n_clusters` always
+        selects ADMM on a dense factor, which is much slower for many communities. If
+        "auto" finds more communities than this and than 16, the factor is sparse and
+        this is the most nonzeros in a row.
     rho : float, optional
         The penalty in the first iteration of each relaxation. Later iterations choose
         their own, so there is seldom a reason to set it.
@@ -112,7 +113,8 @@ class SDPCommunityDetection(ClusterMixin, RelaxationEstimator):
     embedding_ : ndarray of shape (n_nodes, rank)
         The relaxation's factor, with unit rows, and zeros for isolated nodes. Nodes of
         one community have a cosine near 1. A sparse factor is projected on
-        `n_components` random directions, which keeps its cosines approximately.
+        `n_components` random directions, or 32 by default, which keeps its cosines
+        approximately.
     n_iter_ : int
         The number of iterations of the relaxation that gave `embedding_`.
     converged_ : bool
@@ -206,7 +208,7 @@ class SDPCommunityDetection(ClusterMixin, RelaxationEstimator):
         Parameters
         ----------
         X : {array-like, sparse array} of shape (n_nodes, n_nodes), or graph
-            A symmetric adjacency matrix or a NetworkX graph. Weights must be
+            A symmetric adjacency matrix, or a NetworkX or igraph graph. Weights must be
             nonnegative. Self-loops are ignored, and duplicate edges add up.
         y : None
             Ignored. It is accepted for the sake of scikit-learn's pipelines.
@@ -215,6 +217,29 @@ class SDPCommunityDetection(ClusterMixin, RelaxationEstimator):
         -------
         self : SDPCommunityDetection
             The fitted estimator.
+
+        Warns
+        -----
+        ConvergenceWarning
+            If the relaxation reaches `max_iter`, or fewer than `n_clusters`
+            communities are found.
+        UserWarning
+            With ``n_clusters="auto"``, if the graph shows no communities, or those
+            found are no clearer than chance or rest on a few heavy edges.
+
+        See Also
+        --------
+        predict : Places new nodes in the fitted communities.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from skfilter import SDPCommunityDetection
+        >>> A = np.kron(np.eye(2), np.ones((4, 4)))  # two cliques of four nodes
+        >>> A[3, 4] = A[4, 3] = 1  # and an edge between them
+        >>> model = SDPCommunityDetection(2, random_state=0).fit(A)
+        >>> round(model.modularity_, 2)
+        0.42
         """
         self._check_rates()
         given = read_adjacency(self, X, nonnegative=True)
@@ -248,7 +273,7 @@ class SDPCommunityDetection(ClusterMixin, RelaxationEstimator):
         self.n_clusters_ = int(labels.max()) + 1
         self.resolution_ = threshold if self._is_corrected else None
         self.p_, self.q_ = (unit * r for r in _block_model.rates(A, np.ones(n), labels))
-        self.modularity_ = _block_model.excess(A, labels, labels, degrees) / total
+        self.modularity_ = _block_model.modularity(A, labels)
         # What a community charges a new node: for each unit of its degree, or in all.
         charges = threshold * np.bincount(
             labels[joined], masses[joined], self.n_clusters_
@@ -265,12 +290,25 @@ class SDPCommunityDetection(ClusterMixin, RelaxationEstimator):
         ----------
         X : {array-like, sparse array} of shape (n_new_nodes, n_nodes), or graph
             The nonnegative weights from each new node to the fitted nodes. The nodes
-            of a NetworkX graph and the columns of a DataFrame are matched by name.
+            of a graph object and the columns of a DataFrame are matched by name.
 
         Returns
         -------
         labels : ndarray of shape (n_new_nodes,)
             Each new node's community, or 0 if it has no edge.
+
+        See Also
+        --------
+        score : Judges the communities by the edges of new nodes.
+
+        Examples
+        --------
+        >>> from skfilter import SDPCommunityDetection
+        >>> from skfilter.datasets import make_block_model
+        >>> A, _ = make_block_model([50, 30], 0.5, 0.05, random_state=0)
+        >>> model = SDPCommunityDetection(2, random_state=0).fit(A[:75, :75])
+        >>> model.predict(A[75:, :75]).shape
+        (5,)
         """
         return self._place(self._links(X))
 
@@ -284,7 +322,7 @@ class SDPCommunityDetection(ClusterMixin, RelaxationEstimator):
         ----------
         X : {array-like, sparse array} of shape (n_new_nodes, n_nodes), or graph
             The nonnegative weights from each new node to the fitted nodes. The nodes
-            of a NetworkX graph and the columns of a DataFrame are matched by name.
+            of a graph object and the columns of a DataFrame are matched by name.
         y : None
             Ignored. It is accepted for the sake of scikit-learn's pipelines.
 
@@ -293,6 +331,19 @@ class SDPCommunityDetection(ClusterMixin, RelaxationEstimator):
         score : float
             The share of held-out weight that stays within communities, less the share
             expected by chance. Higher is better.
+
+        See Also
+        --------
+        predict : Places new nodes in the fitted communities.
+
+        Examples
+        --------
+        >>> from skfilter import SDPCommunityDetection
+        >>> from skfilter.datasets import make_block_model
+        >>> A, _ = make_block_model([50, 50], 0.5, 0.05, random_state=0)
+        >>> model = SDPCommunityDetection(2, random_state=0).fit(A[:80, :80])
+        >>> model.score(A[80:, :80]) > 0.3
+        True
         """
         links = self._links(X)
         folds = feature_folds(links.shape[1])
@@ -354,7 +405,7 @@ class SDPCommunityDetection(ClusterMixin, RelaxationEstimator):
         )
         found, threshold = detector.solve(count)
         if count is None:
-            _warn_if_chance(detector, found.labels)
+            warn_if_chance(detector.description, found.labels)
         return found, threshold
 
     def _threshold(self, within: float, between: float, unit: float) -> float | None:
@@ -365,25 +416,6 @@ class SDPCommunityDetection(ClusterMixin, RelaxationEstimator):
         if self.resolution is not None or within <= between:
             return self.resolution
         return _block_model.logarithmic_mean(within, between)
-
-
-def _warn_if_chance(detector: Detector, labels: np.ndarray) -> None:
-    """Warn if the labels say no more than the graph's components do."""
-    components = detector.network.components
-    share = np.bincount(components).max() / len(components)
-    saved = detector.description(components) - detector.description(labels)
-    if saved > 0 or (share < _NEARLY_ALL and labels.max() == components.max()):
-        return
-    if labels.max() > components.max():
-        warn(
-            f"The {labels.max() + 1} communities are no clearer than chance would make "
-            "them. Leave resolution, p and q unset to have the graph decide."
-        )
-    else:
-        warn(
-            "The graph shows no communities clearer than chance would make, so no "
-            "connected component was divided. To divide it anyway, give n_clusters."
-        )
 
 
 def _numbered_like(labels: np.ndarray, others: np.ndarray) -> np.ndarray:

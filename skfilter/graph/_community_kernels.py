@@ -25,11 +25,11 @@ def move_nodes(
     """Move nodes to a neighbour's label, or an unused one, while that gains.
 
     `queue` starts as an order of all nodes, and a move queues the node's neighbours
-    again (Traag et al., 2019). Edges between `zones` are ignored. If it `keeps_count`,
-    no label is emptied or opened. Labels are below the number of nodes.
+    again (Traag et al., 2019). Edges between `zones`, if any, are ignored. If it
+    `keeps_count`, no label is emptied or opened. Labels are below the number of nodes.
     """
     indptr, indices, data = matrix
-    n = len(labels)
+    n, is_open = len(labels), len(zones) == 0
     reals, wholes = lanes.scratch(2, n, np.float64), lanes.scratch(5, n, np.int64)
     totals, weights = reals[0], reals[1]
     counts, unused, linked = wholes[0], wholes[1], wholes[2]
@@ -50,7 +50,7 @@ def move_nodes(
             continue
         n_linked, size = 0, masses[i] * totals[own]
         for entry in range(indptr[i], indptr[i + 1]):
-            if zones[indices[entry]] == zones[i]:
+            if is_open or zones[indices[entry]] == zones[i]:
                 label = labels[indices[entry]]
                 if not is_linked[label]:
                     linked[n_linked], is_linked[label] = label, 1
@@ -80,7 +80,7 @@ def move_nodes(
             n_unused += 1
         for entry in range(indptr[i], indptr[i + 1]):
             j = indices[entry]
-            if is_idle[j] and labels[j] != best and zones[j] == zones[i]:
+            if is_idle[j] and labels[j] != best and (is_open or zones[j] == zones[i]):
                 queue[tail % n], is_idle[j] = j, 0
                 tail += 1
 

@@ -22,9 +22,8 @@ _SETTLED = 0.02  # a smaller change in the threshold moves too few nodes to repa
 _LOWER_RESOLUTIONS = 0.6 ** np.arange(1, 7)  # down to a twentieth, in six relaxations
 _SOFTER = 0.8  # a longer step empties small communities before the others have settled
 # A dense factor needs no start, so it finds fainter communities, but its cost grows
-# with their number. Up to this many, its rows are no longer than the sparse factor's.
+# with their number. Up to this many, a row fits in two cache lines.
 _FEW = 16
-_SPARSE_RANK = 2 * _FEW
 
 
 @dataclass(frozen=True)
@@ -51,7 +50,7 @@ class Detector:
 
     def solve(self, count: int | None) -> tuple[Partition, float]:
         """Return `count` communities, or the best number, and their threshold."""
-        if count is not None and self._is_few(count):
+        if count is not None and (self.rank or self._is_few(count)):
             found, threshold = self._alternate(count)
             labels = self._polished(found.labels, threshold, count)
             return replace(found, labels=labels), threshold
@@ -65,7 +64,9 @@ class Detector:
             found, relaxed = self._recounted(scan, start)
         else:
             found, relaxed = self._softened(scan, start)
-        best = min(relaxed, start, key=self._merit)
+        best = min(relaxed, start)
+        if self.is_fixed and (count is None or relaxed.miscount == start.miscount):
+            best = min(relaxed, start, key=self._energy)
         return replace(found, labels=best.labels), best.threshold
 
     def _recounted(self, scan: Scan, start: Candidate) -> tuple[Partition, Candidate]:
@@ -122,12 +123,9 @@ class Detector:
             labels = self._polished(found.labels, threshold, most)
         return scan.judged(labels, threshold)
 
-    def _merit(self, candidate: Candidate) -> tuple[int, float]:
-        if self.is_fixed:
-            energy = self.network.energy(candidate.labels, candidate.threshold)
-            unit = np.median(self.network.links.data)
-            return candidate.shortfall, round(float(energy / unit), 6)  # keeps ties
-        return candidate.shortfall, candidate.length
+    def _energy(self, candidate: Candidate) -> float:
+        energy = self.network.energy(candidate.labels, candidate.threshold)
+        return round(float(energy / np.median(self.network.links.data)), 6)  # for ties
 
     def _is_few(self, count: int) -> bool:
         return count <= max(_FEW, self.rank or 0)
@@ -138,14 +136,18 @@ class Detector:
         return len(np.unique(labels[~tiny]))
 
     def _polished(self, labels: np.ndarray, threshold: float, most: int) -> np.ndarray:
-        labels = connected(self.network, labels, threshold, most)
-        labels = self.network.moved(labels, threshold, self.rng, keeps_count=True)
-        return connected(
-            self.network, labels, threshold, most
-        )  # a bridge may have left
+        """Make the communities connected, and move single nodes while that gains."""
+        network, merging = self.network, threshold
+        if not self.is_fixed:
+            # Below resolution 1, the cheapest way down to the count may be to merge
+            # the real communities and leave their labels to tiny components.
+            merging = max(threshold, network.mean_rate)
+        labels = connected(network, labels, merging, most)
+        labels = network.moved(labels, threshold, self.rng, keeps_count=True)
+        return connected(network, labels, merging, most)  # a bridge may have left
 
     def _sparse(self, labels: np.ndarray, threshold: float) -> Partition:
-        problem = self.network, labels, threshold, self.rank or _SPARSE_RANK
+        problem = self.network, labels, threshold, self.rank
         with self.settings() as settings:
             result, rounded = relax(*problem, self.rng, **settings)
         return Partition(result, rounded, rounded)

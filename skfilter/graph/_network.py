@@ -10,6 +10,10 @@ from scipy.sparse.csgraph import connected_components
 from ._community_kernels import Triple, move_nodes
 from ._labelling import indicator
 
+# Nodes are visited in at most this many shuffled runs of consecutive rows. That is
+# random enough, and spares a large graph a cache miss at each node.
+_RUNS = 4096
+
 
 @dataclass(frozen=True)
 class Network:
@@ -80,8 +84,10 @@ class Network:
     ) -> np.ndarray:
         """Move single nodes while that gains, within their `zones` if given."""
         labels, masses = labels.astype(np.intp), self.masses * threshold**0.5
-        zones = np.zeros_like(labels) if zones is None else zones
-        order = rng.permutation(len(labels))
+        zones = np.zeros(0, np.intp) if zones is None else zones
+        n, run = len(labels), len(labels) // _RUNS + 1
+        order = (run * rng.permutation(-(-n // run))[:, None] + np.arange(run)).ravel()
+        order = order[order < n]
         move_nodes(self.triple, masses, labels, zones, order, keeps_count)
         return compact(labels)
 

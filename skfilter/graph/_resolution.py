@@ -20,7 +20,7 @@ _SURPLUS = 4  # merging more pieces than this for each community is slow, and no
 class Candidate:
     """Labels and the threshold that gave them. The least candidate is the best."""
 
-    shortfall: int
+    miscount: int  # how many communities it has too few, or too many
     length: float
     labels: np.ndarray = field(compare=False)
     threshold: float = field(compare=False)
@@ -38,12 +38,23 @@ class Scan:
     count: int | None
     rng: np.random.Generator
 
+    @property
+    def _most_unasked(self) -> int:
+        """Allow two nodes for each component, and three for each further community.
+
+        Smaller ones never repay their names. Yet a community for each node costs
+        nothing to name, so it would pass for a short description.
+        """
+        n_components = int(self.network.components.max()) + 1
+        return n_components + (len(self.network.masses) - 2 * n_components) // 3
+
     def judged(self, labels: np.ndarray, threshold: float) -> Candidate:
         """Return the labels as a candidate, connected and no more than are sought."""
         most = self.count or len(labels)
         labels = connected(self.network, labels, threshold, most)
-        shortfall = most - int(labels.max()) - 1 if self.count else 0
-        return Candidate(shortfall, self.description(labels), labels, threshold)
+        k = int(labels.max()) + 1
+        miscount = most - k if self.count else max(k - self._most_unasked, 0)
+        return Candidate(miscount, self.description(labels), labels, threshold)
 
     def at(self, threshold: float) -> Candidate:
         """Return the candidate for one threshold."""
@@ -78,8 +89,8 @@ class Scan:
             n_tiny = is_tiny(network, self.count).sum()
             fewest = max(self.count // 2, n_components)
             most = min(max(_SURPLUS * self.count + n_tiny, n_components), n - 1)
-        else:  # communities of under three nodes on average never repay their names
-            fewest, most = n_components, max(n // 3, n_components)
+        else:
+            fewest, most = n_components, self._most_unasked
 
         def climb(start: float, ratio: float, ends: Callable[[int], bool]) -> None:
             for threshold in start * ratio ** np.arange(_RUNGS):

@@ -91,11 +91,14 @@ def test_the_relaxation_counts_communities_too_faint_for_coarsening():
             make_block_model([300], 0.05, random_state=0)[0],
             lambda m: np.random.default_rng(0).lognormal(0, 2, m),
         ),
+        reweighted(
+            np.ones((300, 300)), lambda m: np.random.default_rng(0).lognormal(0, 1, m)
+        ),
         networkx.barabasi_albert_graph(300, 3, seed=0),
         networkx.star_graph(20),
         np.ones((12, 12)),
     ],
-    ids=["random", "uneven weights", "hubs", "star", "complete"],
+    ids=["random", "uneven weights", "dense weights", "hubs", "star", "complete"],
 )
 def test_a_graph_without_communities_says_so(A):
     with pytest.warns(UserWarning, match="shows no communities"):
@@ -113,6 +116,26 @@ def test_slight_but_steady_differences_of_weight_count():
     noise = np.random.default_rng(0).uniform(0, 0.1, (60, 60))
     A = 1 + 0.2 * (truth == truth[:, None]) + noise + noise.T
     assert adjusted_rand_score(truth, fit(A).labels_) == 1
+
+
+def test_skewed_weights_do_not_shatter_the_communities_that_they_show():
+    truth, rng = np.arange(300) // 50, np.random.default_rng(1)
+    A = reweighted(
+        make_block_model([300], 0.2, random_state=0)[0],
+        lambda m: rng.exponential(size=m),
+    )
+    found = fit(A.toarray() * (1 + 3.5 * (truth == truth[:, None])))
+    assert found.n_clusters_ == 6
+    assert adjusted_rand_score(truth, found.labels_) > 0.6
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("density", [0.1, 1])
+def test_heavy_tailed_noise_does_not_pass_for_communities(density, seed):
+    A = make_block_model([300], density, random_state=seed)[0]
+    A = reweighted(A, lambda m: 1 + np.random.default_rng(seed).pareto(2.5, m))
+    with pytest.warns(UserWarning, match="shows no communities|a few heavy edges"):
+        fit(A)
 
 
 def test_one_huge_weight_does_not_hide_the_communities():
@@ -144,6 +167,11 @@ def test_tiny_components_do_not_use_up_a_given_count(count, n_pairs):
     assert fit(A).n_clusters_ == count + n_pairs
 
 
+def test_a_low_resolution_does_not_hand_the_count_to_tiny_components():
+    found = fit(networkx.fast_gnp_random_graph(1000, 0.003, seed=1), 3)
+    assert np.bincount(found.labels_).min() > 200
+
+
 def test_the_leaves_of_a_star_share_no_community_without_their_hub():
     graph = networkx.star_graph(12)
     for group in groups(fit(graph, 3, resolution=3).labels_):
@@ -163,7 +191,7 @@ def test_invariants(n, density, share, options, seed):
     half = np.triu(rng.random((n, n)) < density, 1) * rng.integers(1, 4, (n, n))
     A, count = half + half.T, "auto" if share is None else max(round(share * n), 1)
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*(were sought|than chance)")
+        warnings.filterwarnings("ignore", ".*(were sought|than chance|heavy edges)")
         found, scaled = (fit(A * unit, count, **options) for unit in (1, 3.7e-9))
     np.testing.assert_array_equal(found.labels_, scaled.labels_)
     assert set(found.labels_) == set(range(found.n_clusters_))
@@ -208,6 +236,13 @@ def test_memory_does_not_grow_with_nodes_times_communities():
     assert peak < 6000 * 1500 * 8 / 4
 
 
+@pytest.mark.parametrize(("rank", "width"), [(4, 20), (24, 24)])
+def test_a_given_rank_and_count_select_the_dense_factor(rank, width):
+    found = fit(ring(20, 6)[0], 20, n_components=rank)
+    assert found.embedding_.shape == (120, width)
+    assert found.embedding_.min() >= 0  # a sparse factor's projection has both signs
+
+
 def test_the_settings_reach_the_sparse_relaxation():
     A = make_block_model([20] * 20, 0.4, 0.02, random_state=0)[0]
     options = {"n_clusters": 20, "resolution": 2.5}
@@ -219,7 +254,6 @@ def test_the_settings_reach_the_sparse_relaxation():
     assert stiff.history_["objective"][-1] == pytest.approx(
         usual.history_["objective"][-1], rel=1e-3
     )
-    for rank in 4, 24:
-        assert fit(A, n_components=rank, **options).embedding_.shape == (400, rank)
+    assert fit(A, n_components=4, resolution=2.5).embedding_.shape == (400, 4)
     with pytest.warns(ConvergenceWarning, match="1 iteration"):
         assert not fit(A, max_iter=1, **options).converged_

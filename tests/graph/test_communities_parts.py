@@ -5,9 +5,10 @@ import math
 
 import numpy as np
 import pytest
+from sklearn.metrics import mean_tweedie_deviance
 
 from skfilter.datasets import make_block_model
-from skfilter.graph._description import Description
+from skfilter.graph._description import Description, surprise
 from skfilter.graph._merging import connected
 from skfilter.graph._network import Network
 from skfilter.graph._sparse_relaxation import relax
@@ -93,3 +94,12 @@ def test_the_description_length_is_that_of_its_code():
     names = math.log(21 * math.comb(20, 2) * assignments / 6)
     found = Description(Network(A, degrees), True)(labels)
     assert found == pytest.approx(names + min(one_rate, own_rates), abs=1e-5)
+
+
+@pytest.mark.parametrize("tail", [0, 0.3, 0.95])
+def test_surprise_sums_to_half_the_tweedie_deviance(tail):
+    found, expected = np.array([0, 7.5, 2, 0.5]), np.array([1, 2, 3, 4.0])
+    deviance = expected.sum() * mean_tweedie_deviance(
+        found / expected, np.ones(4), sample_weight=expected, power=1 + tail
+    )
+    assert surprise(found, expected, tail).sum() == pytest.approx(deviance / 2)
