@@ -1,4 +1,4 @@
-"""Choose the number of communities in a graph, and draw it sorted by them."""
+"""Count the communities in a graph, draw them, and check on held-out edges."""
 
 import argparse
 from pathlib import Path
@@ -14,7 +14,9 @@ from skfilter.datasets import make_block_model, read_graph
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("graph", nargs="?", help="a file; default: four planted groups")
-    parser.add_argument("--most", type=int, default=8, help="the most communities")
+    parser.add_argument(
+        "--most", type=int, default=8, help="the largest count to check"
+    )
     parser.add_argument("--output", type=Path, default=Path("communities.png"))
     options = parser.parse_args()
     if not options.output.parent.is_dir():
@@ -24,6 +26,7 @@ def main():
         SDPCommunityDetection(random_state=0),
         {"n_clusters": counts},
         cv=KFold(shuffle=True, random_state=0),
+        refit=False,
         error_score="raise",
     )
     try:
@@ -31,7 +34,8 @@ def main():
             A = make_block_model([140, 110, 90, 60], 0.2, 0.02, random_state=0)[0]
         else:
             A = read_graph(options.graph)
-        model = search.fit(A).best_estimator_
+        model = SDPCommunityDetection("auto", random_state=0).fit(A)
+        search.fit(A)
     except (OSError, ValueError) as error:
         parser.error(str(error))
     print(
@@ -44,6 +48,8 @@ def main():
     axes[0].spy(A, markersize=0.5)
     axes[1].spy(A[order][:, order], markersize=0.5)
     axes[2].plot(counts, search.cv_results_["mean_test_score"], "o-")
+    axes[2].axvline(model.n_clusters_, color="gray", linestyle="--", label='"auto"')
+    axes[2].legend()
     axes[0].set(xlabel="as given")
     axes[1].set(xlabel="by community")
     axes[2].set(xlabel="communities", ylabel="held-out modularity")
