@@ -11,6 +11,7 @@ from .box import (
     minimize_in_box,
     projected_step,
 )
+from .deadline import Deadline
 from .entries import Entries
 from .gappy import (
     densified,

@@ -218,6 +218,19 @@ def positive_part(_: Any, values: Any) -> Any:
 
 
 @intrinsic
+def signs(_: Any, values: Any) -> Any:
+    """Return 1 where a value is positive, and -1 elsewhere."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        vector = args[0].type
+        is_positive = builder.fcmp_ordered(">", args[0], vector(None))
+        plus, minus = (vector([sign] * vector.count) for sign in (1.0, -1.0))
+        return builder.select(is_positive, plus, minus)
+
+    return values(values), generate
+
+
+@intrinsic
 def summed(_: Any, values: Any) -> Any:
     """Return the sum of the lanes."""
 
@@ -265,6 +278,7 @@ TWINS: dict[str, Any] = {
     "add_product": lambda total, left, right: total + left * right,
     "add_squared_gap": lambda total, left, right: total + (left - right) ** 2,
     "positive_part": lambda values: np.fmax(values, 0),
+    "signs": lambda values: np.where(values > 0, 1, -1).astype(values.dtype),
     "summed": np.sum,
     "smaller": min,
     "larger": max,

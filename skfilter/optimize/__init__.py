@@ -20,6 +20,15 @@ from ._bsdmm.engine import Prox, bsdmm, sdmm
 from ._bsdmm.penalties import L1, L2, Group, Smooth, TotalVariation
 from ._bsdmm.term import Composed, Subset, Term
 from ._bsdmm.unimodal import Unimodal
+from ._cuts.contraction import (
+    Contraction,
+    component_starts,
+    linked,
+    rows_of,
+    without_dominant_edges,
+)
+from ._cuts.engine import Proof, branch_and_cut
+from ._cuts.spacing import closing_gap, value_spacing
 from ._filter import Filter
 from ._loop import History
 from ._nlp.interface import minimize, scipy_method
@@ -50,6 +59,7 @@ __all__ = [
     "Monotone",
     "NonNegative",
     "Outcome",
+    "Proof",
     "Result",
     "Simplex",
     "Smooth",
@@ -61,6 +71,7 @@ __all__ = [
     "TotalVariation",
     "Unimodal",
     "admm",
+    "branch_and_cut",
     "bsdmm",
     "douglas_rachford",
     "dual_bound",

@@ -75,7 +75,7 @@ def test_the_intrinsics_agree_with_their_twins(dtype):
         x, y = lanes.load(a, 0, 1), lanes.load(a, 1, 3)
         lanes.prefetch(a, 5, 0)
         lanes.store(out, 0, 2, lanes.add_scaled(x, lanes.item(a, 1, 2), y))
-        lanes.store(out, 1, 0, lanes.add_product(lanes.zeros(a), x, y))
+        lanes.store(out, 1, 0, lanes.add_product(lanes.zeros(a), lanes.signs(x), y))
         lanes.store(out, 2, 4, lanes.add_squared_gap(x, lanes.positive_part(x), y))
         lanes.copy(out, 3, 5, other, 1, 2)
         out[3, 0], out[3, 1] = lanes.summed(y), lanes.width(a)

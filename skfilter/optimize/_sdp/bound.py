@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from ..._numerics import (
+    Deadline,
     GeneratorLike,
     Hollow,
     MatrixLike,
@@ -48,6 +49,7 @@ def dual_bound(
     factor: ArrayLike,
     *,
     random_state: GeneratorLike = None,
+    time_limit: float | None = None,
 ) -> DualBound:
     """Bound ``<C, Z>`` below, for every positive semidefinite Z with a unit diagonal.
 
@@ -60,6 +62,9 @@ def dual_bound(
     cost : SparsePlusLowRank, sparse array or array-like of shape (n, n)
     factor : array-like of shape (n, rank)
     random_state : int, RandomState or Generator, optional
+    time_limit : float, optional
+        The seconds that it may take. A method that would take longer is passed over
+        for a looser one.
 
     Returns
     -------
@@ -74,11 +79,12 @@ def dual_bound(
     >>> round(dual_bound(1 - np.eye(3), factor).value, 6)
     -3.0
     """
+    deadline = Deadline(time_limit)
     hollow, rng = Hollow(checked_cost(cost)), generator(random_state)
     sizes = hollow.row_sizes
     Y = onto_spheres(checked_factor(factor, len(sizes)).astype(float))
     by_entries = DualBound(hollow.constant - float(sizes.sum()), "entries")
-    if not sizes.any():
+    if not sizes.any() or deadline.passed:
         return by_entries
     # Each row gives way in proportion to its size, so isolated nodes cost nothing.
     divisors = np.where(sizes > 0, sizes, np.inf)
@@ -93,38 +99,53 @@ def dual_bound(
         hollow.weights,
     )
     del gradient, Y
-    shift, method = _shift_to_definite(slack, residual, rng)
+    shift, method = _shift_to_definite(slack, residual, rng, deadline)
     value = hollow.constant - float(sizes @ (normals + shift))
     return max(by_entries, DualBound(value, method))
 
 
 def _shift_to_definite(
-    slack: SparsePlusLowRank, residual: float, rng: np.random.Generator
+    slack: SparsePlusLowRank,
+    residual: float,
+    rng: np.random.Generator,
+    deadline: Deadline,
 ) -> tuple[float, str]:
     """Return t for which ``slack + t I`` is positive semidefinite; its norm is <= 2."""
     n = slack.shape[0]
     # A Ritz value lies on the unsafe side, so it only says where to look.
     is_huge = n > _SELDOM_FACTORED and slack.sparse.nnz > n
     n_steps = _CERTIFICATE_STEPS if is_huge else min(_ESTIMATE_STEPS, 2 * n)
+    n_steps = _affordable(n_steps, slack, deadline)
     least = ritz_range(slack.__matmul__, n, n_steps, rng)[0]
     margin = max(abs(least) / 4, residual, 1e-10)
     while True:  # ends by diagonal dominance, at the latest
         shift = max(-least, 0.0) + margin
-        if (verdict := is_positive_definite(slack, shift, rng)) is None:
-            if not is_huge:
-                least = ritz_range(slack.__matmul__, n, _CERTIFICATE_STEPS, rng)[0]
-            return _shift_by_lanczos(least, n), "lanczos"
+        if (verdict := is_positive_definite(slack, shift, rng, deadline)) is None:
+            longer = _affordable(_CERTIFICATE_STEPS, slack, deadline)
+            if longer > n_steps:
+                least, n_steps = ritz_range(slack.__matmul__, n, longer, rng)[0], longer
+            return _shift_by_lanczos(least, n, n_steps), "lanczos"
         if verdict:
             return shift + 8 * n * np.finfo(float).eps, "cholesky"
         margin *= 4
 
 
-def _shift_by_lanczos(least: float, n: int) -> float:
+def _affordable(n_steps: int, matrix: SparsePlusLowRank, deadline: Deadline) -> int:
+    """Return as many of the Lanczos steps as there is time for."""
+    if math.isinf(deadline.left):
+        return n_steps
+    clock = Deadline()
+    matrix @ np.ones(matrix.shape[0])
+    each = 2 * clock.elapsed + 1e-9  # a step's vector sums take as long as its product
+    return max(1, int(min(n_steps, deadline.left / each)))
+
+
+def _shift_by_lanczos(least: float, n: int, n_steps: int) -> float:
     """Apply Theorem 4.2 of Kuczynski and Wozniakowski (1992) to ``2 I - slack``.
 
     After k steps the relative error exceeds e with probability at most
     ``1.648 sqrt(n) exp(-sqrt(e) (2 k - 1))``.
     """
     exponent = math.log(1.648 * math.sqrt(n) / _FAILURE_PROBABILITY)
-    error = (exponent / (2 * _CERTIFICATE_STEPS - 1)) ** 2
-    return (2 - least) / (1 - error) - 2
+    error = (exponent / (2 * n_steps - 1)) ** 2
+    return min((2 - least) / (1 - error) - 2, 2.0) if error < 1 else 2.0

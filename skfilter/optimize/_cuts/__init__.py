@@ -1,0 +1,1 @@
+"""Proves the least value of a quadratic form over signs."""
