@@ -12,3 +12,4 @@ napoleon_custom_sections = [("Attributes", "params_style")]
 myst_heading_anchors = 2
 # Inherited docstrings link into scikit-learn's manual, which is not fetched.
 suppress_warnings = ["ref.term", "ref.ref"]
+myst_enable_extensions = ["dollarmath"]

@@ -5,7 +5,13 @@ import sys as _sys
 from . import _base, optimize
 from ._precompile import precompile
 from .completion import NMFCompletion
-from .graph import SDPCommunityDetection, SDPMaxCut
+from .graph import (
+    BinarySolution,
+    SDPCommunityDetection,
+    SDPMaxCut,
+    solve_ising,
+    solve_qubo,
+)
 from .image import ImageSegmenter
 from .inpainting import ImageInpainter
 from .nmf import FilterNMF
@@ -17,6 +23,7 @@ from .unmixing import ConstrainedNMF, HyperspectralUnmixer
 __version__ = "0.1.0"
 
 __all__ = [
+    "BinarySolution",
     "ConstrainedNMF",
     "FilterNMF",
     "GaussianSpectraNMF",
@@ -31,6 +38,8 @@ __all__ = [
     "SDPMaxCut",
     "SymmetricNMF",
     "precompile",
+    "solve_ising",
+    "solve_qubo",
 ]
 
 _base.publish(_sys.modules[__name__], optimize)

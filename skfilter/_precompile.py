@@ -82,4 +82,7 @@ def _small_fits() -> list[tuple[Any, Any]]:
         models += [FilterNMF(2, beta_loss=1)]
         models += [SDPMaxCut(solver="matrix")]
         fits += [(model.set_params(max_iter=30), graph) for model in models]
+    fits += [(SDPMaxCut(exact=True, polish=None, max_iter=1), links + links.T)]
+    fits += [(SDPCommunityDetection(20, max_iter=30), links + links.T)]
+    fits += [(SDPMaxCut(affinity="sqeuclidean"), X)]
     return fits

@@ -42,6 +42,7 @@ def expected_failures(estimator):
 
 # Some checks pass a nearly uniform graph, which is rightly one community.
 @pytest.mark.filterwarnings("ignore:2 communities were sought")
+@pytest.mark.filterwarnings("ignore:X has .* on its diagonal")  # they pass kernels
 @parametrize_with_checks(
     [
         FilterNMF(),

@@ -21,7 +21,9 @@ pytestmark = pytest.mark.filterwarnings(
 
 
 def test_every_estimator_is_stored():
-    names = {name for name in skfilter.__all__ if name[0].isupper()}
+    names = {
+        name for name in skfilter.__all__ if hasattr(getattr(skfilter, name), "fit")
+    }
     assert names == {path.stem.split("-")[0] for path in STORED}
 
 

@@ -103,6 +103,21 @@ def timed(run):
     return run(), time.perf_counter() - began
 
 
+def biq_mac(folder):
+    """Yield each Biq Mac instance's name, kind, symmetric matrix and optimum."""
+    if folder is None:
+        raise SystemExit("This benchmark needs --data.")
+    with (
+        open(folder / "maxcut/biqmac_optima.csv") as table,
+        np.load(folder / "maxcut/biqmac.npz") as instances,
+    ):
+        for row in csv.DictReader(table):
+            (i, j, weights), n = instances[row["name"]], int(row["n"])
+            half = sparse.csr_array((weights, (i, j)), (n, n), dtype=float)
+            whole = half + half.T - sparse.diags_array(half.diagonal())
+            yield row["name"], row["kind"], whole, float(row["optimum"])
+
+
 def gset(folder):
     """Yield each row of `gset/best_known.csv`, with its graph."""
     if folder is None:

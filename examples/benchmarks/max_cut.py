@@ -6,8 +6,12 @@ from dwave.samplers import SimulatedAnnealingSampler
 from scipy import sparse
 
 from skfilter import SDPMaxCut
-from skfilter._numerics.operator import Hollow, SparsePlusLowRank
-from skfilter.graph import _anneal
+from skfilter._numerics import Deadline, Hollow, SparsePlusLowRank
+from skfilter.graph._search import search
+
+DEVELOPED_ON = {
+    f"G{k}" for k in (1, 7, 11, 15, 19, 23, 27, 33, 34, 35, 39, 41, 43, 51, 81)
+}
 
 
 def dwave(A, seconds, seed):
@@ -28,8 +32,8 @@ def from_random_start(A, seed):
     """Return the cut that the default polish reaches with no relaxation."""
     cost, rng = Hollow(SparsePlusLowRank(A)), np.random.default_rng(seed)
     signs = rng.choice([-1.0, 1.0], A.shape[0])
-    ends = _anneal.anneal(cost, signs, _anneal.default_sweeps(cost), 2, rng)
-    return max((A.sum() - x @ (A @ x)) / 4 for x in ends)
+    x = search(cost, signs, None, 2, rng, Deadline())
+    return (A.sum() - x @ (A @ x)) / 4
 
 
 def measure(A, best, seed):
@@ -44,7 +48,7 @@ def measure(A, best, seed):
 
 def main():
     options = arguments(__doc__)
-    SDPMaxCut().fit(1 - np.eye(5))
+    SDPMaxCut().fit(next(gset(options.data))[1])
     titles = [
         "rounded",
         "local",
@@ -57,12 +61,14 @@ def main():
         "dwave_s",
     ]
     print(f"{'% of best known':16}", *(f"{title:>8}" for title in titles))
-    table = []
+    table, held_out = [], []
     for row, A in gset(options.data):
         best = float(row["best_known"])
         runs = [measure(A, best, seed) for seed in range(options.repeats)]
         show(row["instance"], figures := np.median(runs, axis=0))
         table += [figures] * bool(row["paper_V"])
+        held_out += [figures] * (row["instance"] not in DEVELOPED_ON | {"torusg3-15"})
+    show(f"{len(held_out)} held out", np.mean(held_out, axis=0))
     for name, summary in (("mean", np.mean), ("least", np.min), ("most", np.max)):
         show(f"{name} of {len(table)}", summary(table, axis=0))
 

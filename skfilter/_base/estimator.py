@@ -7,6 +7,7 @@ from sklearn.base import BaseEstimator
 from .callbacks import CallbackSupportMixin
 from .gathering import TakesDask
 from .progress import progress_bar
+from .sklearn_private import refuse_split_of_frame
 from .stored import migrated, stamped
 
 
@@ -29,6 +30,8 @@ class Estimator(CallbackSupportMixin, BaseEstimator, metaclass=TakesDask):
         tags = super().__sklearn_tags__()
         for name in self._input_tags:
             setattr(tags.input_tags, name, True)
+        if tags.input_tags.pairwise:
+            refuse_split_of_frame()
         return tags
 
     @property

@@ -14,7 +14,7 @@ import numpy as np
 
 State = dict[str, Any]
 
-FORMAT = 2
+FORMAT = 3
 _STAMP = "_skfilter_format"  # format 1 has none
 
 
@@ -160,6 +160,12 @@ def _subspaces_from_1(state: State) -> None:
         state |= {"_space": (), "_typical_margin": 0.0}
 
 
+def _max_cut_from_2(state: State) -> None:
+    state |= {"exact": False, "time_limit": None}
+    if "labels_" in state:  # the graph is gone, so nothing more can be proved
+        state |= {"is_optimal_": False, "n_subproblems_": 0, "_pulls": None}
+
+
 # In order of the format that each step reads.
 _STEPS: list[tuple[int, str, Callable[[State], None]]] = [
     (1, "FilterNMF", _nmf_from_1),
@@ -168,4 +174,5 @@ _STEPS: list[tuple[int, str, Callable[[State], None]]] = [
     (1, "NMFCompletion", _completion_from_1),
     (1, "GaussianSpectraNMF", _spectra_from_1),
     (1, "LRSCClustering", _subspaces_from_1),
+    (2, "SDPMaxCut", _max_cut_from_2),
 ]

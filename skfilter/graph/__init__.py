@@ -1,5 +1,6 @@
 """Cuts and communities, and the labelling problem that image segments share."""
 
+from ._binary import BinarySolution, solve_ising, solve_qubo
 from ._communities import SDPCommunityDetection
 from ._distances import GroupSums, squared_distances
 from ._estimator import ENGINE_CONSTRAINTS, RelaxationEstimator

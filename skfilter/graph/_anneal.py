@@ -6,20 +6,22 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from .._numerics import Hollow, spread
+from .._numerics import Deadline, Hollow, spread
 from ..optimize import SparsePlusLowRank
 from ._kernels import sweep_signs
 
-# Temperatures, in units of a row's length, between which a spin glass freezes.
-_HOT, _COLD = 0.4, 0.04
-_TAIL = 0.08  # share of the sweeps left for light nodes, which decide little of the cut
+# Temperatures, in units of the typical stiffness, between which a spin glass freezes.
+_HOT, _COLD = 0.27, 0.05
+_TAIL = (
+    0.04  # share of the sweeps for each further fall by e, which settles light nodes
+)
 _VISITS = 3.2e8  # most of a second; a longer anneal buys a slightly better cut
-_VISITS_PER_CALL = 2e7  # Python sees Ctrl-C between calls
+_VISITS_PER_CALL = 4e6  # Python sees Ctrl-C and the clock between calls
 _SPARE_NOISE = 2**16  # offsets enough that sweeps seldom repeat, yet within the cache
 _MOST_DESCENTS = 1000  # only a guard: a descent ends at its first sweep with no flip
 
 
-def default_sweeps(cost: SparsePlusLowRank) -> int:
+def _default_sweeps(cost: SparsePlusLowRank) -> int:
     """Return sweeps worth most of a second, within what small and huge graphs need."""
     if cost.weights.size:  # these costs have few local minima
         return int(np.clip(_VISITS / 10 / _visits(cost), 10, 1000))
@@ -48,26 +50,65 @@ def two_colour(cost: Hollow, signs: np.ndarray) -> np.ndarray:
     return np.where(plus == minus, signs, np.sign(plus - minus))
 
 
-def anneal(
-    cost: Hollow, signs: np.ndarray, n_sweeps: int, n_runs: int, rng: Any
-) -> list[np.ndarray]:
-    """Return the local minimum that each of several anneals from `signs` ends in."""
-    chains = [_Chain(cost, signs, own) for own in rng.spawn(n_runs)]
-    lengths = _row_lengths(cost)
-    typical, light = lengths.mean(), min(lengths.mean(), np.quantile(lengths, 0.1))
-    stride = max(1, int(_VISITS_PER_CALL / _visits(cost)))
-    for first in range(0, n_sweeps, stride):
-        progress = np.arange(first, min(first + stride, n_sweeps)) / n_sweeps
-        # A linear fall, then a geometric one until the light nodes freeze too.
-        linear = typical * np.interp(progress, [0, 1 - _TAIL], [_HOT, _COLD])
-        tail = np.interp(progress, [1 - _TAIL, 1], [0, 1])
-        temperatures = linear * (light / typical / 2) ** tail
+def stiffness(cost: Hollow, signs: np.ndarray) -> np.ndarray:
+    """Return what flipping each node of a local minimum costs, as a gain's size.
 
-        def advance(start: int, stop: int, by: np.ndarray = temperatures) -> None:
+    Temperatures are set by this rather than by the weights, as large couplings may
+    cancel: they do so in a QUBO whose penalties hold its constraints.
+    """
+    own = np.square(cost.basis) @ cost.weights
+    sizes = abs(cost @ signs - own * signs)
+    return np.where(sizes > 1e-9 * cost.row_sizes, sizes, 0.0)
+
+
+def typical(stiffness: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    """Return each component's mean stiffness, without its stiffest node.
+
+    That one need never flip, as all the others can; in a QUBO it carries the linear
+    terms, and outweighs the rest.
+    """
+    sums, counts = np.add.reduceat(stiffness, starts[:-1]), np.diff(starts)
+    stiffest = np.maximum.reduceat(stiffness, starts[:-1])
+    means = (sums - stiffest) / np.maximum(counts - 1, 1)
+    return np.where(means > 0, means, np.where(stiffest > 0, stiffest, 1.0))
+
+
+def ladder(stiffness: np.ndarray, n_sweeps: int) -> np.ndarray:
+    """Return a linear fall in temperature, then a geometric one for the light nodes."""
+    joined = stiffness[stiffness > 0] if stiffness.any() else np.ones(1)
+    usual = float(typical(joined, np.array([0, len(joined)]))[0])
+    fall = min(1.0, float(np.quantile(joined, 0.1)) / usual) / 3
+    tail = min(_TAIL * -np.log(fall), 0.5)
+    progress = np.linspace(0, 1, n_sweeps)
+    linear = usual * np.interp(progress, [0, 1 - tail], [_HOT, _COLD])
+    return np.asarray(linear * fall ** np.interp(progress, [1 - tail, 1], [0, 1]))
+
+
+def anneal(
+    cost: Hollow,
+    signs: np.ndarray,
+    n_sweeps: int | None,
+    n_runs: int,
+    rng: Any,
+    deadline: Deadline,
+) -> list[np.ndarray]:
+    """Return the local minimum that each of several anneals from `signs` ends in.
+
+    If time is short, temperatures are skipped, so that they still end cold.
+    """
+    chains = [_Chain(cost, signs, own) for own in rng.spawn(n_runs)]
+    temperatures = ladder(stiffness(cost, signs), n_sweeps or _default_sweeps(cost))
+    stride, done = max(1, int(_VISITS_PER_CALL / _visits(cost))), 0
+    deadline = deadline.share(0.9)  # the rest is for the descent
+    while done < len(temperatures) and not deadline.passed:
+        stage = temperatures[done : done + stride]
+
+        def advance(start: int, stop: int, by: np.ndarray = stage) -> None:
             for chain in chains[start:stop]:
                 chain.sweep(by)
 
-        spread(advance, n_runs, 20 * n_runs * len(progress) * _visits(cost))
+        spread(advance, n_runs, 20 * n_runs * len(stage) * _visits(cost))
+        done = max(done + stride, int(deadline.used * len(temperatures)))
     return [chain.settle() for chain in chains]
 
 
@@ -104,11 +145,3 @@ class _Chain:
 def _visits(cost: SparsePlusLowRank) -> float:
     """Return a sweep's work, in visits to a node that does not flip."""
     return float(cost.shape[0] + cost.sparse.nnz / 50 + cost.basis.size / 2)
-
-
-def _row_lengths(cost: SparsePlusLowRank) -> np.ndarray:
-    """Return the lengths of the rows that are not zero, the two parts in quadrature."""
-    weighted = cost.basis * cost.weights
-    squares = np.einsum("ij,ij->i", weighted @ (cost.basis.T @ cost.basis), weighted)
-    squares += cost.sparse.power(2).sum(axis=1)
-    return np.sqrt(squares[squares > 0])

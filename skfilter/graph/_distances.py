@@ -41,6 +41,12 @@ class GroupSums:
             np.bincount(labels, np.einsum("ij,ij->i", rows, rows), n_groups),
         )
 
+    @classmethod
+    def weighted(cls, rows: np.ndarray, shares: np.ndarray) -> "GroupSums":
+        """Summarise rows that belong to each group by their row of `shares`."""
+        squares = np.einsum("ij,ij->i", rows, rows)
+        return cls(shares.sum(axis=0, dtype=float), rows.T @ shares, squares @ shares)
+
     def distances(self, rows: np.ndarray) -> np.ndarray:
         """Return the sums, with a column for each group."""
         own = np.outer(np.einsum("ij,ij->i", rows, rows), self.counts)

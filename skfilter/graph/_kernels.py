@@ -55,6 +55,104 @@ def sweep_signs(
 
 
 @kernel
+def sweep_replicas(
+    matrix: Triple,
+    signs: np.ndarray,
+    temperatures: np.ndarray,
+    noise: np.ndarray,
+    offsets: np.ndarray,
+) -> None:
+    """Make a Metropolis sweep at each temperature, in every column of `signs`.
+
+    `matrix` is minus the cost, with an even number of entries in each row.
+    """
+    indptr, indices, data = matrix
+    zero, one, two = lanes.zeros(signs), np.uintp(1), np.uintp(2)
+    for sweep in range(len(temperatures)):
+        heat = np.float32(-temperatures[sweep])
+        for i in range(len(signs)):
+            kick = lanes.load(noise, offsets[sweep] + i, 0)
+            kick = lanes.add_product(zero, kick, lanes.load(signs, i, 0))
+            even, odd = lanes.add_scaled(zero, heat, kick), zero
+            for entry in range(np.uintp(indptr[i]), np.uintp(indptr[i + 1]), two):
+                left, right = indices[entry], indices[entry + one]
+                even = lanes.add_scaled(even, data[entry], lanes.load(signs, left, 0))
+                odd = lanes.add_scaled(
+                    odd, data[entry + one], lanes.load(signs, right, 0)
+                )
+            pull = lanes.add_scaled(even, np.float32(1), odd)
+            lanes.store(signs, i, 0, lanes.signs(pull))
+
+
+@kernel
+def adopt_gains(matrix: Triple, best: np.ndarray, others: np.ndarray) -> None:
+    """Flip each connected patch in which a row of `others` differs, if that gains.
+
+    These patches do not touch, so the result is as good as either cut. A cut and its
+    opposite are one, so the patches where they agree are tried next.
+    """
+    indptr, indices, data = matrix
+    n = len(best)
+    queue, sides = lanes.scratch(1, n, np.int64)[0], lanes.scratch(1, n, np.int64)[0]
+    for other in others:
+        for i in range(n):
+            sides[i] = 1 if other[i] == best[i] else -1  # doubled once it is visited
+        for turn in range(2 * n):
+            seed, side = turn % n, -1 if turn < n else 1
+            if sides[seed] != side:
+                continue
+            queue[0], sides[seed], visited, size, gain = seed, 2 * side, 0, 1, 0.0
+            while visited < size:
+                i, visited = queue[visited], visited + 1
+                for entry in range(np.uintp(indptr[i]), np.uintp(indptr[i + 1])):
+                    j = np.uintp(indices[entry])
+                    if sides[j] == side:
+                        queue[size], sides[j], size = j, 2 * side, size + 1
+                    elif sides[j] * side < 0:
+                        gain += data[entry] * best[i] * best[j]
+            for place in range(size if gain > 0 else 0):
+                best[queue[place]] *= -1
+
+
+@kernel
+def tabu_search(
+    matrix: Triple,
+    starts: np.ndarray,
+    best: np.ndarray,
+    field: np.ndarray,
+    tenures: np.ndarray,
+) -> None:
+    """Make the best flip even if it loses, and forbid its undoing for a tenure.
+
+    Each component of `starts` gets one move for each of `tenures`. `field` is the cost
+    times `best`, which receives the best signs that were met.
+    """
+    indptr, indices, data = matrix
+    signs = lanes.scratch(1, len(best), np.float64)[0]
+    free_at = lanes.scratch(1, len(best), np.int64)[0]
+    for part in range(len(starts) - 1):
+        first, last = np.uintp(starts[part]), np.uintp(starts[part + 1])
+        size, behind = starts[part + 1] - starts[part], 0.0
+        for i in range(first, last):
+            signs[i] = best[i]
+        for move in range(lanes.smaller(len(tenures), size * size - 1)):
+            chosen, most = starts[part], -np.inf
+            for i in range(first, last):
+                gain = signs[i] * field[i]
+                if gain > most and (free_at[i] <= move or gain > behind):
+                    chosen, most = np.intp(i), gain
+            sign = signs[chosen] = -signs[chosen]
+            free_at[chosen] = move + 1 + lanes.smaller(tenures[move], size // 2)
+            for entry in range(np.uintp(indptr[chosen]), np.uintp(indptr[chosen + 1])):
+                field[np.uintp(indices[entry])] += 2 * sign * data[entry]
+            behind -= most
+            if behind < 0:
+                behind = 0.0
+                for i in range(first, last):
+                    best[i] = signs[i]
+
+
+@kernel
 def sweep_labels(
     matrix: Triple,
     basis: np.ndarray,

@@ -1,8 +1,10 @@
 import itertools
 import warnings
 
+import igraph
 import networkx
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -95,15 +97,17 @@ def test_threads_and_units_change_nothing():
 def test_loops_duplicates_and_isolated_nodes_are_handled_and_left_untouched():
     rows, columns = [0, 0, 1, 1, 1, 2, 2], [1, 1, 0, 1, 2, 1, 2]
     A = sparse.coo_array(([1, 1, 2, 9, 3, 3, 9], (rows, columns)), (4, 4))
-    model = fit(A)
+    with pytest.warns(UserWarning, match="2 nonzero entries on its diag.*solve_qubo"):
+        model = fit(A)
     assert model.labels_.tolist() == [0, 1, 0, 0]
     assert model.cut_value_ == 5 == pytest.approx(model.upper_bound_)
     assert A.nnz == 7
     multigraph = networkx.MultiGraph([("a", "b"), ("a", "b"), ("b", "b")])
-    assert fit(multigraph).cut_value_ == 2
+    with pytest.warns(UserWarning, match="self-loop"):
+        assert fit(multigraph).cut_value_ == 2
 
 
-@pytest.mark.parametrize("A", [networkx.Graph(), [[7]], np.zeros((3, 3))])
+@pytest.mark.parametrize("A", [networkx.Graph(), [[0]], np.zeros((3, 3))])
 def test_a_graph_with_no_edges_has_no_cut(A):
     model = fit(A)
     assert model.labels_.tolist() == [0] * len(A)
@@ -174,3 +178,54 @@ def test_the_vector_form_keeps_its_best_cut():
 def test_a_heavy_edge_hides_no_asymmetry():
     with pytest.raises(ValueError, match="must be symmetric"):
         SDPMaxCut().fit([[0, 1e6, 0, 0], [1e6, 0, 0, 0], [0, 0, 0, 5], [0, 0, 0, 0]])
+
+
+@pytest.mark.parametrize("affinity", ["precomputed", "sqeuclidean"])
+def test_transform_gives_fitted_nodes_their_own_places(affinity):
+    X = signed_graph(30, 0)
+    model = fit(X, affinity=affinity, tol=1e-7)
+    np.testing.assert_allclose(model.transform(X[:9]), model.embedding_[:9], atol=1e-3)
+    assert len(model.get_feature_names_out()) == model.embedding_.shape[1]
+
+
+def test_a_node_with_no_links_has_no_place():
+    assert not fit(signed_graph(9, 0)).transform(np.zeros((1, 9))).any()
+
+
+def test_an_igraph_graph_reads_as_its_networkx_twin():
+    graph = networkx.les_miserables_graph()
+    twin = igraph.Graph.from_networkx(graph, vertex_attr_hashable="name")
+    model = fit(twin)
+    np.testing.assert_array_equal(model.labels_, fit(graph).labels_)
+    order = np.random.default_rng(0).permutation(len(graph))
+    shuffled = twin.permute_vertices(order.tolist())
+    sides = dict(zip(shuffled.vs["name"], model.predict(shuffled), strict=True))
+    assert [sides[node] for node in graph] == model.predict(graph).tolist()
+    assert fit(igraph.Graph([(0, 1), (0, 1), (1, 2)])).cut_value_ == 3
+    with pytest.raises(ValueError, match="as_undirected"):
+        fit(igraph.Graph([(0, 1)], directed=True))
+
+
+def test_a_search_over_a_dataframe_says_what_to_pass():
+    search = GridSearchCV(SDPMaxCut(), {"rho": [1, 2]}, cv=2)
+    with pytest.raises(ValueError, match=r"square DataFrame.*to_numpy"):
+        search.fit(pd.DataFrame(signed_graph(8, 0)))
+
+
+@pytest.mark.parametrize("polish", [None, "local", "anneal"])
+def test_a_given_cut_is_never_made_worse(polish):
+    A = signed_graph(300, 0, 0.05)
+    good = fit(A, n_sweeps=3000)
+    model = SDPMaxCut(polish=polish, n_sweeps=1, random_state=0)
+    assert model.fit(A).cut_value_ < good.cut_value_
+    for labels in np.array(["in", "out"])[good.labels_], dict(enumerate(good.labels_)):
+        assert model.fit(A, initial_labels=labels).cut_value_ >= good.cut_value_ - 1e-9
+
+
+@pytest.mark.parametrize(
+    ("labels", "message"),
+    [([0, 1], "each of the 3"), ([0, 1, 2], "two sides"), ({0: 1}, "lacks the node 1")],
+)
+def test_a_start_that_is_no_cut_is_refused(labels, message):
+    with pytest.raises(ValueError, match=message):
+        SDPMaxCut().fit(1 - np.eye(3), initial_labels=labels)

@@ -25,8 +25,8 @@ ESTIMATORS = [
     sk.ConstrainedNMF(constraints_H=[Simplex()]),
     sk.HyperspectralUnmixer(),
 ]
-assert {type(model).__name__ for model in ESTIMATORS} == set(sk.__all__) - {
-    "precompile"
+assert {type(model).__name__ for model in ESTIMATORS} == {
+    name for name in sk.__all__ if hasattr(getattr(sk, name), "fit")
 }
 
 
@@ -60,4 +60,6 @@ def case(request):
     )
     is_square = get_tags(model).input_tags.pairwise
     X = (W @ W.T / 10 if is_square else W @ bumps + rng.random((14, 16))).round()
+    if isinstance(model, sk.SDPMaxCut):  # it warns of self-loops
+        np.fill_diagonal(X, 0)
     return Case(model, X, is_square)
