@@ -146,7 +146,7 @@ def test_entry_weight_is_routed_through_a_pipeline_and_a_search(case):
 def test_fit_transform_is_fit_then_transform_and_noise_may_be_negative(case):
     if not hasattr(case.model, "transform"):
         pytest.skip("it only labels")
-    noisy = case.X - 0.5
+    noisy = case.X - 0.5 * (1 - case.is_square * np.eye(*case.X.shape))
     found = clone(case.model).fit_transform(noisy)
     assert_allclose(found, case.model.fit(noisy).transform(noisy), atol=1e-9)
     assert getattr(case.model, "components_", np.zeros(1)).min() >= 0
