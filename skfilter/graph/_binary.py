@@ -30,6 +30,8 @@ class BinarySolution(NamedTuple):
     is_optimal : bool
         Whether `solution` is proved to have the least energy. If this is False it may
         still have, as the search usually finds the optimum long before a proof does.
+        Unless the coefficients are whole numbers, energies that differ by less than
+        about 1e-11 of the sum of their magnitudes may count as equal.
 
     See Also
     --------
@@ -80,7 +82,8 @@ def solve_qubo(
         The seconds after which to return the best solution and bound so far.
     n_sweeps : int, optional
         The number of sweeps over the variables in each anneal. The default takes about
-        a second at most. Raise it for a better solution to a large problem.
+        a second, and longer beyond 10,000 variables. Raise it for a better solution to
+        a large problem.
     random_state : int or RandomState, optional
         Seeds the search. Pass an int for the same result each time.
     verbose : int, default=0
@@ -143,7 +146,8 @@ def solve_ising(
         The seconds after which to return the best solution and bound so far.
     n_sweeps : int, optional
         The number of sweeps over the spins in each anneal. The default takes about a
-        second at most. Raise it for a better solution to a large problem.
+        second, and longer beyond 10,000 spins. Raise it for a better solution to a
+        large problem.
     random_state : int or RandomState, optional
         Seeds the search. Pass an int for the same result each time.
     verbose : int, default=0

@@ -26,7 +26,7 @@ def read_qubo(Q: Any) -> Quadratic:
     """Read a matrix, a dict of pairs or a dimod model."""
     if hasattr(Q, "variables"):
         return _from_dimod(Q)
-    matrix, names = _square(Q, "Q", [])
+    matrix, names = _square(_dok_to_csr(Q), "Q", [])
     return Quadratic(_pairs(matrix), matrix.diagonal(), 0.0, False, names)
 
 
@@ -36,10 +36,15 @@ def read_ising(h: Any, J: Any) -> Quadratic:
         if J is not None:
             raise ValueError("A dimod model holds its own couplings, so leave out J.")
         return _from_dimod(h)
+    h, J = _dok_to_csr(h), _dok_to_csr(J)
     if J is None:
         is_mapping = isinstance(h, Mapping)
         are_pairs = all(map(_is_pair, h)) if is_mapping else np.ndim(h) != 1
-        h, J = (None, h) if are_pairs else (h, {})
+        if are_pairs:
+            h, J = None, h
+        else:
+            has_names = is_mapping or hasattr(h, "to_dict")
+            J = {} if has_names else sparse.csr_array((len(h), len(h)))
     if hasattr(h, "to_dict") and (isinstance(J, Mapping) or hasattr(J, "loc")):
         h = h.to_dict()
     if h is None or isinstance(h, Mapping):
@@ -92,10 +97,25 @@ def _square(M: Any, name: str, first: list[Hashable]) -> tuple[sparse.csr_array,
         )
     names = None
     if hasattr(M, "loc") and M.columns.is_unique:
-        if set(M.index) == set(M.columns):
+        strays = [label for label in M.index if label not in M.columns]
+        if not strays and M.index.is_unique:
             M = M.loc[:, M.index]
+        elif 0 < len(strays) < len(M):
+            raise ValueError(
+                f"The rows and columns of {name} must name the same variables, but "
+                f"{strays[0]!r} is only a row. Give both axes all the names with "
+                "reindex(index=names, columns=names, fill_value=0), or match them by "
+                "position with to_numpy()."
+            )
         names = list(M.columns)
+    if not shape[0]:
+        return sparse.csr_array((0, 0)), names
     return canonical(check_array(M, "csr", dtype=float, input_name=name)), names
+
+
+def _dok_to_csr(M: Any) -> Any:
+    """Convert SciPy's dictionary of keys, which would pass for a dict of names."""
+    return sparse.csr_array(M) if sparse.issparse(M) and M.format == "dok" else M
 
 
 def _pairs(matrix: sparse.csr_array) -> sparse.csr_array:

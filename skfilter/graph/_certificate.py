@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cached_property
 
 import numpy as np
 
@@ -27,9 +28,11 @@ class Certificate:
         if self._is_proved or not self.size:
             return True
         gap = float(signs @ (self.A @ signs)) - self.least
-        if self.A.weights.size:
-            return gap <= closing_gap(0.0, self.size)
-        return gap <= closing_gap(value_spacing(self.A.sparse), self.size)
+        return gap <= closing_gap(self._spacing, self.size)
+
+    @cached_property
+    def _spacing(self) -> float:
+        return 0.0 if self.A.weights.size else value_spacing(self.A.sparse)
 
     def upper_bound(self) -> float:
         """Return a weight that no cut exceeds."""
@@ -48,7 +51,10 @@ class Certificate:
     ) -> tuple[np.ndarray, int]:
         """Branch and cut from `signs`; return the best signs, and the tree's size."""
         if self.proves(signs):
-            self.least, self._is_proved = float(signs @ (self.A @ signs)), True
+            # With no spacing, a cut that counts as equal may still be slightly heavier.
+            value = float(signs @ (self.A @ signs))
+            self.least = value if self._spacing else min(self.least, value)
+            self._is_proved = True
             return signs, 0
 
         def watch(proof: Proof) -> bool:

@@ -64,7 +64,8 @@ class SDPMaxCut(
         gains, which is much quicker. None keeps the rounded cut.
     n_sweeps : int, optional
         The number of sweeps over the nodes in each anneal. The default takes about a
-        second at most. Raise it for a better cut of a large graph.
+        second, and longer beyond 10,000 nodes. Raise it for a better cut of a large
+        graph.
     n_init : int, default=2
         The number of independent searches. They share the threads, so raise it if you
         have more cores.
@@ -106,8 +107,8 @@ class SDPMaxCut(
         relaxation's optimum, if the solver finds that; those of rank 1 do not.
     is_optimal_ : bool
         Whether the cut is proved to be a heaviest one. The proof is exact for whole
-        weights. For others, cuts within 1e-11 of the sum of the weights' magnitudes may
-        count as equal.
+        weights in an adjacency matrix, if their magnitudes sum to less than 2**53.
+        Otherwise cuts within about 1e-11 of that sum may count as equal.
     n_subproblems_ : int
         The number of subproblems that the proof solved; 0 without `exact`.
     bound_method_ : {"cholesky", "lanczos", "entries"}
@@ -261,7 +262,9 @@ class SDPMaxCut(
         """Give each node its best place in the relaxation, beside the fitted nodes.
 
         That is the unit vector opposite to the weighted sum of its neighbours' vectors.
-        For a fitted node it is the node's row of `embedding_`, to within `tol`.
+        For a fitted node it is close to the node's row of `embedding_`, if the solver
+        found the relaxation's optimum. Every row of X counts as a new node, so clear
+        the diagonal of a fitted graph first: a self-loop would count as an edge.
 
         Parameters
         ----------

@@ -102,3 +102,27 @@ def test_a_larger_problem_is_proved_only_on_request_and_keeps_its_start():
 def test_a_refusal_names_the_cause(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@pytest.mark.parametrize("form", [sparse.dok_array, sparse.dok_matrix])
+def test_a_dictionary_of_keys_matrix_is_read_as_a_matrix(form):
+    M = np.array([[-1, 3, 0], [0, -2, 0], [1, 0, 1]])
+    for solve in (solve_qubo, solve_ising, lambda J: solve_ising([1, 0, -1], J)):
+        result, expected = solve(form(M)), solve(M)
+        assert result.energy == expected.energy and result.solution.shape == (3,)
+
+
+def test_unnamed_problems_are_answered_with_arrays():
+    assert solve_ising([1, -1]).solution.tolist() == [-1, 1]
+    assert solve_ising(pd.Series({"a": 1})).solution == {"a": -1}
+    assert solve_ising([]).solution.shape == (0,)
+    assert solve_qubo(np.empty((0, 0))).solution.shape == (0,)
+
+
+def test_a_table_whose_rows_and_columns_name_other_variables_is_refused():
+    # Pivoting the pairs (a, b) and (b, c) gives a table that is square by accident.
+    table = pd.DataFrame([[-1, 0], [0, 2]], list("ab"), list("bc"))
+    for solve in (solve_qubo, solve_ising):
+        with pytest.raises(ValueError, match=r"'a' is only a row.*reindex"):
+            solve(table)
+    assert solve_qubo(table.reset_index(drop=True)).solution == {"b": 1, "c": 0}

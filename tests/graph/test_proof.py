@@ -173,3 +173,12 @@ def test_verbose_shows_the_gap_and_a_long_proof_warns(capsys, monkeypatch):
     with pytest.warns(UserWarning, match="Set time_limit") as seen:
         SDPMaxCut(exact=True).fit(A)
     assert len(seen) == 1
+
+
+def test_the_bound_covers_better_cuts_that_a_proof_counts_as_equal():
+    A = np.zeros((12, 12))
+    A[2:, 2:] = 2e-13 * abs(graph("real", 10, 0, density=1))
+    A[0, 1] = A[1, 0] = np.pi
+    for seed in range(10):
+        model = poor_start(exact=True).set_params(random_state=seed).fit(A)
+        assert model.is_optimal_ and model.upper_bound_ >= heaviest(A)
