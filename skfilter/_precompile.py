@@ -12,6 +12,7 @@ from .graph import SDPCommunityDetection, SDPMaxCut
 from .image import ImageSegmenter
 from .inpainting import ImageInpainter
 from .nmf import FilterNMF
+from .optimize import minimize
 from .spectra import GaussianSpectraNMF
 from .symmetric import SymmetricNMF
 from .unmixing import ConstrainedNMF
@@ -50,6 +51,8 @@ def precompile() -> None:
     with warnings.catch_warnings(action="ignore"):  # these fits need not converge
         for model, X in _small_fits():
             model.set_params(random_state=0).fit(X).score(X)
+        start = np.ones(600)  # enough variables for the sparse kernels
+        minimize(lambda x: x @ x, start, (), "primal-dual", lambda x: 2 * x)
 
 
 def _small_fits() -> list[tuple[Any, Any]]:

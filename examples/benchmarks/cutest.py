@@ -41,11 +41,12 @@ def _remembering(function):
 class Problem:
     """One problem, in SciPy's terms."""
 
-    def __init__(self, name):
+    def __init__(self, name, *size):
         if str(FOLDER / "src") not in sys.path:
             sys.path.append(str(FOLDER / "src"))
         with contextlib.redirect_stdout(io.StringIO()):
-            native = getattr(importlib.import_module(f"python_problems.{name}"), name)()
+            module = importlib.import_module(f"python_problems.{name}")
+            native = getattr(module, name)(*size)
         self.native, self.x0 = native, native.x0.ravel().astype(float)
         ends = native.xlower, native.xupper, native.clower, native.cupper
         ends = [

@@ -1,7 +1,8 @@
-"""A sparse problem of 100000 variables and 50000 nonlinear constraints.
+"""Two sparse problems of about 100000 variables.
 
-Beads in the plane are drawn toward targets and joined by springs, and each must lie on
-an ellipse of its own. Each solver runs in a new process, to measure its memory.
+A pendulum is swung up with a limited torque, on meshes of several sizes. Beads in the
+plane are drawn toward targets and joined by springs, and each must lie on an ellipse of
+its own. Each run has a new process, to measure its memory.
 """
 
 import resource
@@ -18,7 +19,42 @@ from skfilter.optimize import minimize
 BEADS, TIME_LIMIT = 50_000, 120
 
 
-def problem(form):
+def pendulum(size):
+    n = size // 3
+    h, ends = 5 / (n - 1), [0, n - 1, n, 2 * n - 1]
+    step, mean = (
+        sparse.diags_array(pair, offsets=[0, 1], shape=(n - 1, n), format="csr")
+        for pair in ([-1.0, 1.0], [h / 2, h / 2])
+    )
+
+    def dynamics(v):
+        angle, speed, torque = v.reshape(3, n)
+        pull = torque - 6 * np.sin(angle)
+        return np.r_[step @ angle - mean @ speed, step @ speed - mean @ pull]
+
+    def jac(v):
+        stiffness = mean @ sparse.diags_array(6 * np.cos(v[:n]))
+        return sparse.block_array([[step, -mean, None], [stiffness, step, -mean]])
+
+    def hess(v, y):
+        own = -6 * np.sin(v[:n]) * (mean.T @ y[n - 1 :])
+        return sparse.diags_array(np.r_[own, np.zeros(2 * n)])
+
+    effort = np.repeat([0, 0, h], n)
+    x0 = np.r_[np.linspace(0, np.pi, n), np.zeros(2 * n)]
+    lower, upper = (np.repeat([np.inf, np.inf, 4], n) * sign for sign in (-1, 1))
+    lower[ends] = upper[ends] = x0[ends]
+    return {
+        "fun": lambda v: effort @ v**2,
+        "x0": x0,
+        "jac": lambda v: 2 * effort * v,
+        "hess": lambda v: sparse.diags_array(2 * effort),
+        "bounds": optimize.Bounds(lower, upper),
+        "constraints": optimize.NonlinearConstraint(dynamics, 0, 0, jac, hess),
+    }
+
+
+def beads(form):
     rng, n = np.random.default_rng(0), 2 * BEADS
     targets, axes = rng.normal(0, 2, n), rng.uniform(0.5, 2, n)
     springs = sparse.eye_array(n - 2, n, k=2) - sparse.eye_array(n - 2, n)
@@ -44,7 +80,8 @@ def problem(form):
     }
 
 
-def run(solver, form):
+def run(solver, problem, form):
+    minimize(**pendulum(600))  # loads the kernels
     if solver == "skfilter":
         result, seconds = timed(lambda: minimize(**problem(form)))
     else:
@@ -54,17 +91,18 @@ def run(solver, form):
             result, seconds = timed(lambda: optimize.minimize(**options))
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
     print(
-        f"{solver}, {form}: success {result.success}, f = {result.fun:.3f}, violation "
+        f"{solver}, {problem.__name__}, {form}: success {result.success}, "
+        f"f = {result.fun:.3f}, violation "
         f"{result.constr_violation:.0e}, optimality {result.optimality:.0e}, "
-        f"{result.nit} iterations, {seconds:.0f} s, {peak:.2f} GB",
+        f"{result.nit} iterations, {seconds:.1f} s, {peak:.2f} GB",
         flush=True,
     )
 
 
 if __name__ == "__main__":
-    cases = [
-        ("skfilter", form) for form in ("operators", "sparse", "first derivatives")
-    ]
-    for case in [*cases, ("trust-constr", "sparse")]:
+    cases = [("skfilter", pendulum, size) for size in (25_000, 100_000, 400_000)]
+    forms = "operators", "sparse", "first derivatives"
+    cases += [("skfilter", beads, form) for form in forms]
+    for case in [*cases, ("trust-constr", beads, "sparse")]:
         with ProcessPoolExecutor(1) as pool:
             pool.submit(run, *case).result()

@@ -17,7 +17,8 @@ from ._replicas import Replicas, noise_table, sweep_work
 
 _WORK = 1e9  # about 0.6 s; a longer anneal buys a slightly better cut
 _SWEEPS_PER_NODE = 30  # beyond which a small graph's cut no longer improves
-_LEAST_SWEEPS = 800  # with fewer, one chain that skips calm nodes beats the replicas
+_LEAST_SWEEPS = 800  # however small the graph, as they cost next to nothing
+_FEW_SWEEPS = 2500  # with fewer, one chain that skips calm nodes does as well, sooner
 _KEPT = 4  # replicas whose cuts join the pool at each stage; the rest add little
 _TABU = 0.02  # of the anneal's work, at each stage; it decides QUBOs with penalties
 _MOST_TENURE = 12  # the random part of a tabu tenure, which keeps it from cycling
@@ -71,7 +72,7 @@ def _search_core(
     C.data /= np.repeat(units, sizes)[rows_of(C)]
     cost = Hollow(SparsePlusLowRank(C))
     affordable = _WORK / sweep_work(C)
-    if affordable < _LEAST_SWEEPS:
+    if affordable < _FEW_SWEEPS:
         ends = _anneal.anneal(cost, start, n_sweeps, n_runs, rng, deadline)
         return combined(C, start, *ends)
     wanted = _SWEEPS_PER_NODE * sizes.max() + _LEAST_SWEEPS

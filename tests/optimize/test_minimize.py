@@ -9,9 +9,10 @@ from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 from scipy.sparse.linalg import aslinearoperator
 
 from skfilter.optimize import Outcome, minimize, scipy_method
+from skfilter.optimize._nlp import strategy
 from skfilter.optimize._nlp.lagrangian import VARIANTS
 
-methods = pytest.mark.parametrize("method", VARIANTS)
+methods = pytest.mark.parametrize("method", [*VARIANTS, "primal-dual"])
 DISC = NonlinearConstraint(lambda x: x @ x, -np.inf, 2)
 # Problem 71 of Hock and Schittkowski, with its published solution.
 HS71 = {
@@ -25,7 +26,13 @@ HS71 = {
 }
 
 
-@pytest.mark.parametrize("method", [*VARIANTS, "filter-admm"])
+@pytest.fixture(autouse=True, params=[30, 0], ids=["region first", "newton first"])
+def either_order(request, monkeypatch):
+    """Run these tiny problems as the default runs larger ones, too."""
+    monkeypatch.setattr(strategy, "_TINY", request.param)
+
+
+@pytest.mark.parametrize("method", [*VARIANTS, "primal-dual", "filter-admm"])
 def test_a_published_solution_is_reached_through_scipy(method):
     options = {"blocks": [[0, 1], slice(2, 4)]} if method == "filter-admm" else {}
     result = optimize.minimize(**HS71, method=scipy_method(method), options=options)
@@ -36,7 +43,7 @@ def test_a_published_solution_is_reached_through_scipy(method):
 
 
 @settings(max_examples=25, deadline=None, derandomize=True)
-@given(st.integers(0, 999), st.sampled_from(list(VARIANTS)))
+@given(st.integers(0, 999), st.sampled_from([*VARIANTS, "primal-dual"]))
 def test_convex_programs_agree_with_cvxpy_and_stay_in_bounds(seed, method):
     rng, calls = np.random.default_rng(seed), []
     B, A, c = rng.normal(size=(3, 6)), rng.normal(size=(3, 6)), 3 * rng.normal(size=6)

@@ -15,6 +15,7 @@ from scipy.optimize import (
 from scipy.sparse.linalg import LinearOperator
 
 from ..._numerics import STEP, difference_jacobian, require_memory
+from .sparse_differences import SparseDifferences
 
 Box = tuple[np.ndarray, np.ndarray]
 
@@ -32,6 +33,8 @@ class Function:
     hess: Any
     limits: tuple[Any, Any] = (-np.inf, np.inf)
     is_linear: bool = False
+    keep_feasible: Any = False
+    differences: SparseDifferences | None = None
     size: int | None = None
     nfev: int = 0
     njev: int = 0
@@ -40,6 +43,27 @@ class Function:
     def __post_init__(self) -> None:
         if not (callable(self.jac) or _asks_for_estimate(self.jac)):
             raise ValueError(f"The jac of {self.name} must be a function, or None.")
+
+    @property
+    def has_cheap_jac(self) -> bool:
+        """Whether a Jacobian costs far less than a call for each variable."""
+        return callable(self.jac) or self.differences is not None
+
+    def check_jacobian_size(self, n: int) -> None:
+        """Refuse a Jacobian that differences could not give."""
+        shape = self.size or 0, n
+        if not self.has_cheap_jac:
+            require_memory(
+                40.0 * shape[0] * n,
+                f"The Jacobian of {self.name} by finite differences",
+                "Pass a jac that returns a sparse matrix or a LinearOperator, or a "
+                "NonlinearConstraint with finite_diff_jac_sparsity.",
+            )
+        elif self.differences and (found := self.differences.pattern.shape) != shape:
+            raise ValueError(
+                f"The finite_diff_jac_sparsity of {self.name} must have shape {shape}, "
+                f"got {found}."
+            )
 
     def value(self, x: np.ndarray) -> np.ndarray:
         """Return the values as a vector; a complex one is outside the domain."""
@@ -55,7 +79,10 @@ class Function:
         if found.dtype.kind not in "biuf" or self.size not in (None, found.size):
             wanted = "numbers" if self.size is None else f"{self.size} number(s)"
             raise ValueError(f"{self.name} must return {wanted}, got {found!r}.")
-        self.size, most = found.size, float(np.nan_to_num(abs(found)).max(initial=1))
+        self.size, most = (
+            found.size,
+            min(float(np.fmax.reduce(abs(found), initial=1)), 1e300),
+        )
         self.rounding = most * (1e-7 if found.dtype == np.float32 else 1e-19)
         return found.astype(float)
 
@@ -64,13 +91,10 @@ class Function:
         self.njev += 1
         shape = self.size or 0, x.size
         if not callable(self.jac):
-            require_memory(
-                40.0 * shape[0] * shape[1],
-                f"The Jacobian of {self.name} by finite differences",
-                "Pass a jac that returns a sparse matrix or a LinearOperator.",
-            )
             # A step that the values' rounding swallowed would pass for a flat slope.
             step = min(max(STEP, self.rounding ** (1 / 3)), 0.05)
+            if self.differences:
+                return self.differences.jacobian(self.value, x, box, step)
             return difference_jacobian(self.value, x, slice(None), *box, step)
         found = self.jac(x.copy())
         if sparse.issparse(found):
@@ -177,20 +201,21 @@ def checked_limits(pair: Any, size: int, name: str) -> Box:
 
 
 def _read_constraint(name: str, given: Any, n: int) -> Function:
-    if np.any(getattr(given, "keep_feasible", False)):
-        raise ValueError(
-            f"{name} has keep_feasible, which only bounds can. Return NaN where a "
-            "function is undefined, and the step will be shortened."
-        )
+    keep = getattr(given, "keep_feasible", False)
     if isinstance(given, LinearConstraint):
         A, limits = given.A, (given.lb, given.ub)
         A = sparse.csr_array(A) if sparse.issparse(A) else np.asarray(A)
         if A.shape[1] != n:
             raise ValueError(f"{name} has {A.shape[1]} columns, for {n} variables.")
-        return Function(name, lambda x: A @ x, lambda x: A, None, limits, True)
+        return Function(name, lambda x: A @ x, lambda x: A, None, limits, True, keep)
     if isinstance(given, NonlinearConstraint):
         hess = given.hess if callable(given.hess) else None
-        return Function(name, given.fun, given.jac, hess, (given.lb, given.ub))
+        pattern = None if callable(given.jac) else given.finite_diff_jac_sparsity
+        differences = None if pattern is None else SparseDifferences(pattern)
+        limits = given.lb, given.ub
+        return Function(
+            name, given.fun, given.jac, hess, limits, False, keep, differences
+        )
     kind = str(given.get("type")).lower() if isinstance(given, dict) else None
     if kind not in ("eq", "ineq") or not callable(given.get("fun")):
         raise ValueError(

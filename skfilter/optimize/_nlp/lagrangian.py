@@ -28,6 +28,7 @@ _MU_INFEASIBLE = 1e-8  # f must count for this little before infeasibility is de
 _LEAST_MU = 1e-20  # f is lost in the violation's rounding by then
 _MOST_BACKTRACKS = 40  # down to 1e-12 of the step
 _MOST_STALLS = 12  # each lowers mu or a target tenfold, which may yet free the step
+_LABOURED, _MOST_LABOURED = 1000, 5  # products in a step that show ill conditioning
 RUN_AWAY = 1e20  # far past any real value, yet its square cannot overflow
 _EPS = float(np.finfo(float).eps)
 
@@ -58,6 +59,9 @@ class Iterate:
     y: np.ndarray
     rho: float
     dead_end: Outcome | None = None
+    is_interior: bool = False  # whether a barrier keeps it off its bounds
+    may_end: bool = True  # False if the method knows that it is not yet the answer
+    is_struggling: bool = False  # whether another method would probably do better
 
 
 class AugmentedLagrangian:
@@ -89,7 +93,7 @@ class AugmentedLagrangian:
 
     def _run(self, mu: float) -> Iterator[Iterate]:
         self.point, self.y, self.mu = self.program.start, 0 * self.program.start.c, mu
-        self.radius, self.n_stalls = 1.0, 0
+        self.radius, self.n_stalls, n_laboured = 1.0, 0, 0
         self.violation_target = float(np.clip(largest(self.point.c), 1e2, 1e4))  # (5.3)
         self.gradient_target = float(np.clip(self._error(self.y), 1, 1e2))  # (5.4)
         while True:
@@ -100,7 +104,9 @@ class AugmentedLagrangian:
             is_stalled = self._is_negligible(step) or not accept(model, step)
             self.n_stalls = self.n_stalls + is_stalled if self.point.at is last else 0
             estimate = self._update_multipliers(is_stalled)
-            yield Iterate(self.point, estimate, 1 / self.mu, self._dead_end())
+            n_laboured += model.n_products > _LABOURED and not model.is_formed
+            state = self.point, estimate, 1 / self.mu, self._dead_end()
+            yield Iterate(*state, is_struggling=n_laboured >= _MOST_LABOURED)
 
     def _steer(self) -> tuple[Model, np.ndarray, np.ndarray]:
         """Lines 14 to 23: lower mu until the Cauchy step favours feasibility."""
@@ -240,11 +246,9 @@ class AugmentedLagrangian:
         is_stuck = self.n_stalls > _MOST_STALLS
         is_feasible = point.at.violation <= self.constraint_tol
         self.has_been_feasible |= is_feasible and not has_run_away
-        if has_run_away and self.has_been_feasible:
-            # Unequal weights keep the terms, whose rounding this is, from cancelling.
-            terms = point.times(point.z * np.arange(1, point.z.size + 1))
-            if point.at.violation <= self.constraint_tol + 1e-12 * largest(terms):
-                return Outcome.UNBOUNDED
+        is_ray = has_run_away and self.has_been_feasible
+        if is_ray and point.meets_to_rounding(self.constraint_tol):
+            return Outcome.UNBOUNDED
         has_moved = self.n_stalls or point.at is not self.program.start.at
         if (
             self.mu <= _MU_INFEASIBLE

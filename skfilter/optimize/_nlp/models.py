@@ -30,10 +30,11 @@ class Model:
     ) -> None:
         self.point, self.mu, self.terms, self.n = point, mu, terms, point.at.x.size
         self.gradient = mu * point.g + point.transposed_times(point.c - mu * y)
-        self.is_formed = is_small(point)
+        self.is_formed, self.n_products = is_small(point), 0
 
     def times(self, s: np.ndarray) -> np.ndarray:
         """Return the matrix times s."""
+        self.n_products += 1
         product = self.point.transposed_times(self.point.times(s))
         for term in self.terms:
             product[: self.n] += self.mu * np.ravel(term @ s[: self.n])

@@ -26,6 +26,8 @@ class Program:
 
     def __init__(self, functions: list[Function], box: Box, x0: np.ndarray) -> None:
         self.functions, self.box, self.n = functions, box, x0.size
+        self.has_linear_constraints = all(f.is_linear for f in functions[1:])
+        self.guards = _guards(functions, x0.clip(*box))
         first = Evaluation(self, x0.clip(*box))
         sizes = [function.size or 0 for function in functions]
         self.cuts = np.cumsum(sizes)[:-1]
@@ -41,6 +43,7 @@ class Program:
         ):
             if not np.isfinite(values).all():
                 raise ValueError(f"{function.name} is not finite at x0.")
+            function.check_jacobian_size(self.n)
         slopes = first.slopes
         if not np.isfinite(slopes).all():
             number = self.cuts.searchsorted(np.isfinite(slopes).argmin(), "right")
@@ -48,6 +51,12 @@ class Program:
                 f"The derivatives of {functions[number].name} are not finite at x0."
             )
         self.loose = np.flatnonzero(self.low < self.high)
+        self.is_kept = np.zeros(len(self.low), bool)
+        for number, (rows, _, _) in self.guards.items():
+            self.is_kept[self.cuts[number - 1] - 1 + rows] = True
+        # An objective that is small from the start is judged at its own size.
+        change = largest(first.gradient * np.maximum(abs(first.x), 1))
+        self.least_size = min(change, 1.0) or 1.0
         self.start_at(first)
 
     def start_at(self, at: "Evaluation") -> None:
@@ -78,7 +87,23 @@ class Evaluation:
 
     def __init__(self, program: Program, x: np.ndarray) -> None:
         self.program, self.x = program, x
-        self.values = np.concatenate([f.value(x) for f in program.functions])
+        functions, known = program.functions, {}
+        for number, (rows, low, high) in program.guards.items():
+            known[number] = functions[number].value(x)
+            if not ((low < known[number][rows]) & (known[number][rows] < high)).all():
+                self.values = np.full(len(program.low) + 1, np.nan)
+                return
+        self.values = np.concatenate(
+            [known[i] if i in known else f.value(x) for i, f in enumerate(functions)]
+        )
+
+    @cached_property
+    def is_defined(self) -> bool:
+        """Whether the values and their derivatives are finite."""
+        if not np.isfinite(self.values).all():
+            return False
+        pulls = self.transposed @ np.ones(len(self.values) - 1)
+        return bool(np.isfinite(self.gradient + pulls).all())
 
     @cached_property
     def parts(self) -> list[Any]:
@@ -110,6 +135,8 @@ class Evaluation:
         parts, cuts = self.parts[1:], self.program.cuts[1:] - 1
         if all(isinstance(part, np.ndarray) for part in parts):
             return np.vstack([np.empty((0, self.x.size)), *parts])
+        if len(parts) == 1 and sparse.issparse(parts[0]):
+            return parts[0]
         if not any(isinstance(part, LinearOperator) for part in parts):
             return sparse.vstack([sparse.csr_array(part) for part in parts], "csr")
         return LinearOperator(
@@ -185,13 +212,29 @@ class ProgramPoint:
         box = program.lower[program.n :], program.upper[program.n :]
         return ProgramPoint(self.at, wanted.clip(*box))
 
-    def optimality(self, y: np.ndarray) -> float:
+    def meets_to_rounding(self, constraint_tol: float) -> bool:
+        """Return whether the violation is within what rounding leaves at a huge x."""
+        # Unequal weights keep the terms, whose rounding this is, from cancelling.
+        terms = self.times(self.z * np.arange(1, self.z.size + 1))
+        return self.at.violation <= constraint_tol + 1e-12 * largest(terms)
+
+    def pressed_bounds(self, y: np.ndarray) -> np.ndarray:
+        """Return the bound that holds each variable against its slope, or else NaN."""
+        program, slope = self.at.program, self.g - self.transposed_times(y)
+        ends = np.where(slope > 0, program.lower, program.upper)
+        room = abs(self.z - ends) / np.maximum(abs(self.z), 1) ** 2
+        return np.where(
+            room * program.f_scale * program.least_size <= abs(slope), ends, np.nan
+        )
+
+    def optimality(self, y: np.ndarray, is_interior: bool = False) -> float:
         """Return the Lagrangian's projected gradient, relative to its parts over 1.
 
         So the scale that the start happened to give the objective has no say.
         """
         program = self.at.program
-        floor = max(program.f_scale, 1e-6 * largest(self.g[self.is_free]))
+        is_free = np.isnan(self.pressed_bounds(y)) if is_interior else self.is_free
+        floor = max(program.f_scale, 1e-6 * largest(self.g[is_free]))
         unit = np.maximum(self._parts(y), floor)
         return largest(program.step(self.z, (self.g - self.transposed_times(y)) / unit))
 
@@ -233,6 +276,32 @@ class ProgramPoint:
 def largest(vector: np.ndarray) -> float:
     """Return the infinity norm."""
     return float(abs(vector).max(initial=0))
+
+
+def _guards(
+    functions: list[Function], x: np.ndarray
+) -> dict[int, tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    """Return the rows of each function that must stay feasible, and their limits."""
+    guards = {}
+    for number, function in enumerate(functions):
+        if not np.any(function.keep_feasible):
+            continue
+        values = function.value(x)
+        low, high = checked_limits(function.limits, len(values), function.name)
+        if np.size(function.keep_feasible) not in (1, len(values)):
+            raise ValueError(
+                f"The keep_feasible of {function.name} must have 1 or {len(values)} "
+                "values."
+            )
+        # As in SciPy, it has no effect on an equality.
+        rows = np.flatnonzero(np.asarray(function.keep_feasible, bool) & (low < high))
+        if not ((low < values) & (values < high))[rows].all():
+            raise ValueError(
+                f"{function.name} has keep_feasible, so x0 must lie strictly inside "
+                "its limits."
+            )
+        guards[number] = rows, low[rows], high[rows]
+    return guards
 
 
 def _row_sizes(jacobian: Any) -> np.ndarray:

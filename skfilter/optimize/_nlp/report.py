@@ -9,7 +9,7 @@ from scipy.optimize import OptimizeResult
 
 from .._result import Outcome
 from .lagrangian import Iterate
-from .program import Program, ProgramPoint, largest
+from .program import Program, ProgramPoint
 
 _STATUSES = [
     Outcome.KKT_POINT,
@@ -47,10 +47,8 @@ class Report:
         self.tol, self.constraint_tol = tol, constraint_tol
         self.history: dict[str, list[float]] = {name: [] for name in _HISTORY}
         self.n_iter = self.n_idle = 0
-        at = program.start.at
-        # An objective that is small from the start is judged at its own size.
-        change = largest(at.gradient * np.maximum(abs(at.x), 1))
-        self.least_size, self.last_value = min(change, 1.0) or 1.0, at.values[0]
+        self.method, self.last_value = "", program.start.at.values[0]
+        self.fault: str | None = None
         self.outcome = self._judge(Iterate(program.start, 0 * program.start.c, rho))
 
     def watch(self, iterate: Iterate) -> bool:
@@ -65,16 +63,27 @@ class Report:
             self.outcome = self.outcome or Outcome.STOPPED_BY_CALLBACK
         return self.outcome is not None
 
-    def result(self, outcome: Outcome) -> OptimizeResult:
+    def blame(self, fault: str | None) -> None:
+        """End the run, if a derivative has been found wrong."""
+        if fault:
+            self.fault, self.outcome = fault, Outcome.STALLED
+
+    def result(self) -> OptimizeResult:
         """Return the last iterate, with why it is the last."""
-        if outcome is Outcome.STALLED and self.is_first_order:
+        outcome = self.outcome
+        assert outcome is not None
+        if outcome is Outcome.STALLED and self.is_first_order and not self.fault:
             outcome = Outcome.KKT_POINT
+        if outcome is Outcome.KKT_POINT and self.last.is_interior:
+            self._land_on_bounds()
+        message = f"{outcome.value.capitalize()}.{_ADVICE.get(outcome, '')}"
         return OptimizeResult(
             **self._state(),
             success=outcome is Outcome.KKT_POINT,
             status=_STATUSES.index(outcome),
             outcome=outcome,
-            message=f"{outcome.value.capitalize()}.{_ADVICE.get(outcome, '')}",
+            message=self.fault or message,
+            method=self.method,
             history={name: np.array(column) for name, column in self.history.items()},
         )
 
@@ -83,28 +92,58 @@ class Report:
         if iterate.dead_end is Outcome.STALLED and y.size:
             # A large rho magnifies the rounding of c in the usual estimate.
             y = min(y, point.fitted_multipliers(y), key=point.optimality)
-        self.last, self.optimality = replace(iterate, y=y), point.optimality(y)
+        self.last, self.optimality = (
+            replace(iterate, y=y),
+            point.optimality(y, iterate.is_interior),
+        )
         self.is_first_order = (
             point.at.violation <= self.constraint_tol and self.optimality <= self.tol
         )
-        if self.is_first_order and self._has_settled(point, y):
+        if self.is_first_order and iterate.may_end and self._has_settled(point, y):
             return Outcome.KKT_POINT
         is_spent = self.n_iter >= self.max_iter
         return iterate.dead_end or (Outcome.ITERATION_LIMIT if is_spent else None)
 
+    def _land_on_bounds(self) -> None:
+        """Close the barrier's last tiny gaps, if the point stays a solution.
+
+        Active bounds are then met exactly, and idle constraints have no multiplier.
+        """
+        program, n, y = self.program, self.program.n, self.last.y.copy()
+        point = self.last.point.with_best_slacks(0 * y)
+        ends = point.pressed_bounds(y)
+        y[program.loose[np.isnan(ends[n:])]] = 0
+        lands = abs(ends - point.z) <= self.tol * np.maximum(abs(point.z), 1)
+        if lands[:n].any():
+            point = program.at(np.where(lands, ends, point.z)).with_best_slacks(0 * y)
+        is_feasible = point.at.is_defined and point.at.violation <= self.constraint_tol
+        rise = point.at.values[0] - self.last.point.at.values[0]
+        size = max(abs(point.at.values[0]), program.least_size)
+        if not (is_feasible and rise <= self.tol * size):
+            return
+        if (optimality := point.optimality(y, True)) <= self.tol:
+            self.last, self.optimality = (
+                replace(self.last, point=point, y=y),
+                optimality,
+            )
+
     def _has_settled(self, point: ProgramPoint, y: np.ndarray) -> bool:
         """Return whether no relative gain is in sight, or none has come for long."""
         before, self.last_value = self.last_value, point.at.values[0]
-        size = max(abs(before), self.least_size)
+        size = max(abs(before), self.program.least_size)
         has_gained = before - self.last_value > self.tol * size
         self.n_idle = 0 if has_gained else self.n_idle + 1
-        error = point.relative_optimality(y, self.least_size)
+        error = point.relative_optimality(y, self.program.least_size)
         return error <= 10 * self.tol or self.n_idle > _PATIENCE
 
     def _state(self) -> dict[str, Any]:
         program, at = self.program, self.last.point.at
         y = self.last.y * program.scales / program.f_scale
         is_bound = (at.x <= program.box[0]) | (at.x >= program.box[1])
+        if self.last.is_interior:
+            is_bound |= ~np.isnan(
+                self.last.point.pressed_bounds(self.last.y)[: program.n]
+            )
         objective, *constraints = program.functions
         return {
             "x": at.x.copy(),

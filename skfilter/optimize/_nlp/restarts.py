@@ -17,7 +17,7 @@ class Restarts:
     def __init__(self, program: Program) -> None:
         self.program, self.origin = program, program.start.at
         self.strength, self.n_rescalings = 1.0, 0
-        self.may_nudge = not all(f.is_linear for f in program.functions[1:])
+        self.may_nudge = not program.has_linear_constraints
 
     def begin(self, dead_end: Outcome, at: Evaluation) -> bool:
         """Set up another run, and return whether there is one."""
@@ -33,19 +33,19 @@ class Restarts:
             return self.origin
         if dead_end is Outcome.INFEASIBLE and self.may_nudge:
             self.may_nudge = False
-            return self._nudged(at)
+            return nudged(at)
         if dead_end is Outcome.STALLED and self.n_rescalings < _MOST_RESCALINGS:
             self.n_rescalings += 1
             ratios = at.scales / self.program.start.at.scales
             return at if ratios.max() > _STALE else None
         return None
 
-    def _nudged(self, at: Evaluation) -> Evaluation | None:
-        """Return a point nearby: the violation may be at a saddle, as often at zero."""
-        lower, upper = self.program.box
-        shift = np.random.default_rng(0).uniform(-_NUDGE, _NUDGE, at.x.size)
-        shift = (shift + np.copysign(_NUDGE, shift)) * np.maximum(abs(at.x), 1)
-        shift[(at.x + shift < lower) | (at.x + shift > upper)] *= -1
-        near = Evaluation(self.program, (at.x + shift).clip(lower, upper))
-        is_defined = np.isfinite(near.values).all() and np.isfinite(near.slopes).all()
-        return near if is_defined else None
+
+def nudged(at: Evaluation, share: float = _NUDGE) -> Evaluation | None:
+    """Return a point nearby: the violation may be at a saddle, as often at zero."""
+    lower, upper = at.program.box
+    shift = np.random.default_rng(0).uniform(-share, share, at.x.size)
+    shift = (shift + np.copysign(share, shift)) * np.maximum(abs(at.x), 1)
+    shift[(at.x + shift < lower) | (at.x + shift > upper)] *= -1
+    near = Evaluation(at.program, (at.x + shift).clip(lower, upper))
+    return near if near.is_defined else None

@@ -1,0 +1,131 @@
+"""Runs a method of `minimize`, and decides what "auto" does."""
+
+import math
+from collections.abc import Iterable
+from contextlib import nullcontext, suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator
+
+from ..._numerics import borrowed_threads
+from .._result import Outcome
+from .blocks import run_in_blocks
+from .curvature import Curvature
+from .derivative_check import wrong_derivative
+from .factorization import TooMuchFill
+from .lagrangian import VARIANTS, AugmentedLagrangian, Iterate
+from .models import is_small
+from .primal_dual import FIRST_RHO, PrimalDual
+from .program import Program
+from .report import Report
+
+METHODS = ("auto", "primal-dual", *VARIANTS, "filter-admm")
+_NEWTON, _TRUST_REGION = "primal-dual", "adaptive-tr"
+# On so few variables a step of either method costs the same, and the trust region ends
+# in the better local minimum more often, as no barrier pushes it from the start.
+_TINY = 30
+_FAILURES = Outcome.STALLED, Outcome.DIVERGED, Outcome.RESTORATION_FAILED
+_PATIENCE = 300  # iterations on a small problem, nearly all of which need under 100
+_CHECKED_EVERY = 50  # iterations between checks of the derivatives, at 4 calls each
+
+
+@dataclass
+class Strategy:
+    """The settings of a run, and the report that judges it."""
+
+    program: Program
+    report: Report
+    rho: float | None
+    hessian: str
+    blocks: Any
+
+    def run(self, method: str) -> None:
+        """Iterate until the report has an outcome."""
+        program, report = self.program, self.report
+        if method == "filter-admm":
+            report.method = method
+            if report.outcome is None:
+                least = min(report.tol, report.constraint_tol)
+                settings = self.blocks, self.rho or 1.0, least, report.max_iter
+                outcome = run_in_blocks(program, *settings, report.watch)
+                report.outcome = report.outcome or outcome
+        elif method in VARIANTS:
+            self._attempt(method, is_checked=False)
+        elif method == _NEWTON or program.is_kept.any():  # which needs the barrier
+            self._attempt(_NEWTON)
+        elif not self._suits_newton():
+            self._attempt(_TRUST_REGION)
+        elif program.n <= _TINY:
+            self._alternate(_TRUST_REGION, _NEWTON)
+        else:
+            self._alternate(_NEWTON, _TRUST_REGION)
+
+    def _alternate(self, first: str, second: str) -> None:
+        """Try the second method if the first fails or struggles, and then go back."""
+        program, report, origin = self.program, self.report, self.program.start.at
+        with suppress(TooMuchFill):
+            self._attempt(first, may_yield=True)
+        has_yielded = report.outcome is None and report.n_iter > 0
+        for method in [second, first][: 1 + has_yielded]:
+            if not self._deserves_another_try():
+                return
+            at, report.outcome = report.last.point.at, None
+            is_near = max(at.violation, report.optimality) <= report.tol**0.5
+            program.start_at(at if is_near else origin)
+            self._attempt(method, may_yield=has_yielded and method == second)
+
+    def _suits_newton(self) -> bool:
+        """Return whether a factorization could gain anything over CG."""
+        start = self.program.start
+        if is_small(start):
+            return True
+        if start.c.size:
+            return not isinstance(start.at.jacobian, LinearOperator)
+        terms = Curvature(self.program, self.hessian).terms(start.at, np.ones(1))
+        return not any(isinstance(term, LinearOperator) for term in terms)
+
+    def _deserves_another_try(self) -> bool:
+        report, program = self.report, self.program
+        if report.fault or report.n_iter >= report.max_iter:
+            return False
+        if report.outcome is Outcome.INFEASIBLE:  # perhaps only locally
+            return is_small(program.start) and not program.has_linear_constraints
+        is_done = report.outcome is Outcome.STALLED and report.is_first_order
+        return report.outcome in (None, *_FAILURES) and not is_done
+
+    def _attempt(
+        self, method: str, *, may_yield: bool = False, is_checked: bool = True
+    ) -> None:
+        """Run one method to its end, or if it `may_yield`, until it struggles."""
+        report, small = self.report, is_small(self.program.start)
+        report.method, last = method, report.n_iter + (_PATIENCE if small else math.inf)
+        # BLAS's threads only slow the factoring of a small matrix.
+        with borrowed_threads() if small and method == _NEWTON else nullcontext():
+            for iterate in () if report.outcome else self._iterates(method):
+                if report.watch(iterate):
+                    break
+                if is_checked and report.n_iter % _CHECKED_EVERY == 0:
+                    report.blame(wrong_derivative(iterate.point.at, report.tol, False))
+                is_slow = iterate.is_struggling or report.n_iter >= last
+                if report.fault or (may_yield and is_slow):
+                    return
+        if is_checked and report.outcome is not Outcome.STOPPED_BY_CALLBACK:
+            # A success is checked too, as a wrong gradient vanishes at the wrong point.
+            is_spent = report.n_iter >= max(report.max_iter, _CHECKED_EVERY)
+            report.blame(wrong_derivative(report.last.point.at, report.tol, is_spent))
+
+    def _iterates(self, method: str) -> Iterable[Iterate]:
+        program, start = self.program, self.program.start
+        curvature = Curvature(program, self.hessian)
+        tolerances = self.report.tol, self.report.constraint_tol
+        if method in VARIANTS:
+            settings = VARIANTS[method], curvature, self.rho or 1.0
+            return AugmentedLagrangian(program, *settings, *tolerances)
+        if isinstance(start.at.jacobian, LinearOperator) and not is_small(start):
+            raise ValueError(
+                "The primal-dual method needs each constraint's jac as a matrix. With "
+                "a LinearOperator, use method='adaptive-tr', without keep_feasible."
+            )
+        return PrimalDual(program, curvature, self.rho or FIRST_RHO, *tolerances)
