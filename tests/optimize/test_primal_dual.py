@@ -267,6 +267,7 @@ def test_the_default_takes_the_trust_region_where_it_cannot_factorize(monkeypatc
 def test_the_default_changes_method_when_one_fails_or_struggles(monkeypatch):
     wavy = {"fun": lambda x: np.cos(x).sum(), "x0": np.linspace(0.01, 1, 40)}
     monkeypatch.setattr(primal_dual, "_MOST_SHIFTED", 0)
+    monkeypatch.setattr(primal_dual, "_MANY", 0)
     result = minimize(**wavy)
     assert result.method == "adaptive-tr" and result.fun == pytest.approx(-40)
     monkeypatch.setattr(line_search, "_MOST_HALVINGS", 0)

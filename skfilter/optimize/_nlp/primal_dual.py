@@ -27,9 +27,10 @@ _FIRST_MU, _MU_FACTOR, _MU_POWER, _CENTRED = 0.1, 0.2, 1.5, 10.0  # their (7)
 _MOST_FIRST_MULTIPLIER = 1e3  # a larger estimate shows only that J is nearly singular
 _RESTORED = 0.5  # the share of its violation with which a restoration may end
 _SHORT, _MOST_SHORT_STEPS = 1e-3, 5  # so many such steps in a row are jammed at a bound
-# Shifted steps in a row. One shift serves all variables, so where many directions curve
-# down, each keeps the others' steps short; a trust region follows them all at once.
-_MOST_SHIFTED = 40
+# One shift serves all variables, so where very many directions curve down, each keeps
+# the others' steps short. So many shifted steps in a row, on so many variables, show it.
+# A smaller problem is left to finish, as the trust region may stop at a saddle.
+_MOST_SHIFTED, _MANY = 40, 10_000
 _MOST_STALLS = 5  # each damps the next step a hundred times more
 _EPS = float(np.finfo(float).eps)
 
@@ -73,7 +74,7 @@ class PrimalDual:
                 dead_end,
                 is_interior=True,
                 may_end=self._may_end(),
-                is_struggling=n_shifted > _MOST_SHIFTED,
+                is_struggling=n_shifted > _MOST_SHIFTED and self.program.n > _MANY,
             )
 
     @property
