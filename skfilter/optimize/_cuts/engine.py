@@ -41,6 +41,17 @@ class Proof(NamedTuple):
         Whether `x` is proved to be a minimum.
     n_nodes : int
         The number of subproblems that have been closed or split.
+
+    See Also
+    --------
+    branch_and_cut : The function that returns it.
+
+    Examples
+    --------
+    >>> from skfilter.optimize import branch_and_cut
+    >>> proof = branch_and_cut([[0, 1], [1, 0]])
+    >>> proof.value, proof.is_optimal
+    (-2.0, True)
     """
 
     x: np.ndarray

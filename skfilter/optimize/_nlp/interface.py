@@ -131,6 +131,22 @@ def minimize(
 def scipy_method(method: str | None = None) -> Callable[..., OptimizeResult]:
     """Return a method of :func:`minimize`, for the `method` of SciPy's.
 
+    Parameters
+    ----------
+    method : str, default="auto"
+        "auto", "primal-dual", "adaptive-tr", "adaptive-ls", "adaptive-tr-safe",
+        "adaptive-ls-safe", "basic-tr", "basic-ls" or "filter-admm".
+        :func:`minimize` describes them, and the options that they take.
+
+    Returns
+    -------
+    callable
+        A custom minimiser for :func:`scipy.optimize.minimize`.
+
+    See Also
+    --------
+    minimize : The same methods, called directly.
+
     Examples
     --------
     >>> from scipy.optimize import minimize, rosen

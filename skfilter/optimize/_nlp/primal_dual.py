@@ -28,7 +28,7 @@ _MOST_FIRST_MULTIPLIER = 1e3  # a larger estimate shows only that J is nearly si
 _RESTORED = 0.5  # the share of its violation with which a restoration may end
 _SHORT, _MOST_SHORT_STEPS = 1e-3, 5  # so many such steps in a row are jammed at a bound
 # One shift serves all variables, so where very many directions curve down, each keeps
-# the others' steps short. So many shifted steps in a row, on so many variables, show it.
+# the others' steps short. A run of shifted steps on so many variables shows that.
 # A smaller problem is left to finish, as the trust region may stop at a saddle.
 _MOST_SHIFTED, _MANY = 40, 10_000
 _MOST_STALLS = 5  # each damps the next step a hundred times more
