@@ -21,7 +21,7 @@ _INTERVALS = 48, 32, 24, 16, 12, 8, 6, 4, 3, 2, 1
 # A spline's pieces span so many usual peaks, and wide ones, or it would take their
 # flanks.
 _PEAKS_PER_INTERVAL, _WIDE_PER_INTERVAL = 3.0, 1.5
-# A residual this small, of the data's norm, counts as none.
+# A residual under this share of the data's norm is treated as zero.
 _EXACT = 1e-4
 # Under a peak as wide as this share of a piece, a spline sinks in order to mend a
 # misfit.
@@ -67,7 +67,7 @@ class Candidate:
 
     @cached_property
     def correlation(self) -> float:
-        """That of neighbouring residuals."""
+        """The correlation of neighbouring residuals."""
         is_exact = self.fit.error < _EXACT
         return 0.0 if is_exact else residual_correlation(self.fit, self.search.spectra)
 

@@ -45,7 +45,7 @@ def _has_sunk(fit: Fit, spectra: Spectra) -> bool:
 
 
 def _skewness(spectra: Spectra) -> float:
-    """Return that of the values about their spectrum's mean."""
+    """Return the skewness of the values about their spectrum's mean."""
     values = spectra.unweighted()
     counts = np.maximum(spectra.observed.sum(axis=1, keepdims=True), 1)
     deviations = (values - values.sum(axis=1, keepdims=True) / counts)[spectra.observed]

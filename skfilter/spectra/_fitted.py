@@ -25,9 +25,8 @@ class FittedPeaks(ComponentTransformer):
 
     _labels: np.ndarray | None
     _lines: np.ndarray | None  # where a narrow feature is no cosmic ray; None keeps all
-    _tracking: (
-        tuple[Any, ...] | None
-    )  # what refits a spectrum's own peaks, if they move
+    # What is needed to refit a spectrum's own peaks; None unless they move.
+    _tracking: tuple[Any, ...] | None
 
     @borrowed_threads()
     def transform(
@@ -41,13 +40,17 @@ class FittedPeaks(ComponentTransformer):
         Parameters
         ----------
         X : array-like of shape (n_spectra, n_features)
-            Spectra on the fitted axis.
+            Spectra on the fitted axis, with NaN where a value is missing.
         entry_weight : array-like, optional
-            The weight of each squared error; zero means missing.
+            The weight of each squared error, such as one over its variance. Zero marks
+            a missing entry. It has X's shape, or is a column or a row that broadcasts
+            to it.
 
         Returns
         -------
-        ndarray of shape (n_spectra, n_components)
+        heights : ndarray of shape (n_spectra, n_components)
+            The height of each peak in each spectrum, in X's unit and the order of
+            `means_`.
         """
         rows, spectra = self._read(X, entry_weight)
         heights = self._project(spectra)[0] * spectra.unit
@@ -65,12 +68,17 @@ class FittedPeaks(ComponentTransformer):
 
         Parameters
         ----------
-        X, entry_weight
-            They take the same forms as in :meth:`transform`.
+        X : array-like of shape (n_spectra, n_features)
+            Spectra on the fitted axis, with NaN where a value is missing.
+        entry_weight : array-like, optional
+            The weight of each squared error, such as one over its variance. Zero marks
+            a missing entry. It has X's shape, or is a column or a row that broadcasts
+            to it.
 
         Returns
         -------
-        ndarray of shape (n_spectra, n_features)
+        fitted : ndarray of shape (n_spectra, n_features)
+            Each spectrum's baseline plus its peaks, at every point of the axis.
         """
         X, spectra = self._read(X, entry_weight)
         fitted = np.empty_like(X)
@@ -94,13 +102,19 @@ class FittedPeaks(ComponentTransformer):
 
         Parameters
         ----------
-        X, entry_weight
-            They take the same forms as in :meth:`transform`.
-        y : ignored
+        X : array-like of shape (n_spectra, n_features)
+            Spectra on the fitted axis, with NaN where a value is missing.
+        y : None
+            Ignored.
+        entry_weight : array-like, optional
+            The weight of each squared error, such as one over its variance. Zero marks
+            a missing entry. It has X's shape, or is a column or a row that broadcasts
+            to it.
 
         Returns
         -------
-        float
+        score : float
+            Minus the weighted mean squared error, in the square of X's unit.
         """
         X, spectra = self._read(X, entry_weight)
         require_observed(spectra.n_observed)
@@ -125,13 +139,19 @@ class FittedPeaks(ComponentTransformer):
 
         Parameters
         ----------
-        X, entry_weight
-            They take the same forms as in :meth:`transform`.
+        X : array-like of shape (n_spectra, n_features)
+            Spectra on the fitted axis, with NaN where a value is missing.
+        entry_weight : array-like, optional
+            The weight of each squared error, such as one over its variance. Zero marks
+            a missing entry. It has X's shape, or is a column or a row that broadcasts
+            to it.
 
         Returns
         -------
         baselines : ndarray of shape (n_spectra, n_features)
+            Each spectrum's baseline, which is zero if the model has none.
         peaks : ndarray of shape (n_spectra, n_components, n_features)
+            Each peak of each spectrum, at its fitted height and without the baseline.
         """
         X, spectra = self._read(X, entry_weight)
         count, back = self.n_components_, np.argsort(self._order)

@@ -74,7 +74,7 @@ def signal_weights(X: np.ndarray) -> np.ndarray | None:
         return None
     quantum = np.nanmin(np.diff(np.unique(X[some])), initial=unit) / unit  # one count
     variances = np.full(len(sixth), sixth.mean())
-    for _ in range(5):  # a square's own spread is as its mean
+    for _ in range(5):  # reweight, as a square's deviation grows with its mean
         terms = optimize.nnls(powers / variances[:, None], sixth / variances)[0]
         floor = max(terms.sum() / _WIDEST_RATIO, quantum**2)
         variances = powers @ terms + floor

@@ -1,4 +1,4 @@
-"""The sequential start, which finds the best fit at each K, and the choice of K."""
+"""The sequential start, which finds the best fit for each number K of peaks."""
 
 import math
 from collections.abc import Callable

@@ -1,4 +1,4 @@
-"""Problem (41) of the paper, in the form that the filter engine takes."""
+"""The peak fit (problem 41 of Baraldi et al.), as the filter engine takes it."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -12,9 +12,11 @@ from ._curves import LOG_SIGMA, MEAN, Curves, Model, Parameters
 from ._data import Projection, Spectra
 from ._ties import Ties
 
-# The least residual, as a share of the data's norm, that a tolerance is read against.
+# The tolerance is relative to the residual's norm. So that an exact fit can meet it,
+# that norm is taken to be at least this share of the data's.
 _LEAST_RESIDUAL = 1e-4
-# On a unit diagonal: nearly Newton's step, rounding error, and no step at all.
+# Levenberg-Marquardt damping, for a Hessian scaled to a unit diagonal. The first gives
+# nearly Newton's step, the least is rounding error, and the most allows no step.
 _FIRST_DAMPING, _LEAST_DAMPING, _MOST_DAMPING = 1e-2, 1e-10, 1e6
 # Keeps directions that the data barely sees from inflating the first-order error.
 _METRIC_DAMPING = 1e-4

@@ -1,4 +1,4 @@
-"""Runs the engine from the paper's starts, and from a user's."""
+"""Runs the engine from the starts of Baraldi et al., and from a user's."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -95,7 +95,7 @@ class Search:
         return min(fits, key=lambda fit: fit.error)
 
     def even(self, count: int) -> Parameters:
-        """Return the paper's start: equal spacings, and a sigma of one spacing."""
+        """Return Baraldi et al.'s start: equal spacings, and a sigma of one spacing."""
         low, high = self.limits.union().means[0]
         spacing = (high - low or 1) / count
         peaks = self.model.table(low + (np.arange(count) + 0.5) * spacing, spacing)

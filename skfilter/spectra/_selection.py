@@ -1,8 +1,9 @@
 """Settles the model and its peaks, where the shape or the baseline is left to the data.
 
-The paper's model is kept if it leaves only noise. Otherwise there is a peak for each
-band that one can see. Measured bands never have quite a model's shape, so any further
-peak would gain; such hidden ones are believed only if they too leave nothing but noise.
+The model of Baraldi et al., Gaussians with no baseline, is kept if it leaves only
+noise. Otherwise there is a peak for each band that one can see. Measured bands never
+have quite a model's shape, so any further peak would lower the error. Such hidden peaks
+are therefore kept only if the fit then leaves nothing but noise.
 """
 
 from collections.abc import Callable

@@ -44,46 +44,96 @@ _MOST_SAMPLED = 1_000_000  # entries; beyond, trying the purest rows would slow 
 
 
 class ConstrainedNMF(ProximalFactorization):
-    """Factorize ``X = WH``, nonnegative, with your own constraints on W and H.
+    """Factorize ``X ~ W @ H``, nonnegative, with your own constraints on W and H.
 
-    It minimises half the squared error plus the penalties, by
-    :func:`~skfilter.optimize.bsdmm`. NaN marks a missing entry.
+    Use it when you know something of the answer: that the components are smooth, say,
+    or that each sample's weights sum to one. It minimises half the squared error plus
+    any penalties, under any hard constraints, by the block-SDMM of Moolekamp and
+    Melchior [1]_ (:func:`~skfilter.optimize.bsdmm`). NaN marks a missing entry.
+
+    A search can tune any field of a constraint. Name the constraint by its class, as in
+    ``constraints_H__l1__strength``, or by its position in the list, as in
+    ``constraints_H__0__strength``.
+
+    A penalty on one factor could be evaded by shrinking it and growing the other. So if
+    only one factor is penalised and nothing fixes a component's scale, the other factor
+    is bounded: H's rows to length 1, or W's columns to a root mean square of 1.
 
     Parameters
     ----------
     n_components : int, default=2
-    constraints_W, constraints_H : list of Term, optional
-        On W, of shape (n_samples, n_components), and on H, which is `components_`.
-        Each acts along the last axis unless it is given another. In a search, name a
-        field as ``constraints_H__l1__strength``, or by position:
-        ``constraints_H__0__strength``. If only one factor is penalised and nothing
-        fixes a component's scale, the other factor's is bounded: H's rows to length 1,
-        or W's columns to a root mean square of 1.
-    init : {"auto", "nmf", "purest", "random"} or array-like of H's shape
-        The start, which is reordered and rescaled to suit the constraints. "nmf" is a
-        rough fit without them, and "purest" the rows of X that are least like
-        mixtures. The default, "auto", takes those rows if they lead to as close a fit.
+        The number of components, which are the rows of H. `score` can choose it in a
+        search.
+    constraints_W : list of Term, optional
+        Constraints and penalties from :mod:`skfilter.optimize` on the weights W, of
+        shape (n_samples, n_components). Each acts across one sample's weights, unless
+        it is given another axis. For example, ``[Simplex()]`` makes them sum to one.
+        They also apply in `transform`.
+    constraints_H : list of Term, optional
+        Constraints and penalties on H, which is `components_`. Each acts along one
+        component, unless it is given another axis. For example, ``[Smooth(0.1)]``
+        penalises rough components.
+    init : {"auto", "nmf", "purest", "random"} or array-like, default="auto"
+        The starting H, which is reordered and rescaled to suit the constraints. "nmf"
+        is a rough fit without them, "purest" takes the rows of X that are least like
+        mixtures, and "random" draws uniform entries. "auto" takes the purest rows if
+        they lead to as close a fit as "nmf", and does not try them on large data. If
+        you have a guess, pass it with shape (n_components, n_features).
     rho : float or None, default=1.0
-        The first weight of the splitting's penalty, relative to the loss. It adapts.
+        The first penalty of ADMM (the alternating direction method of multipliers),
+        relative to the curvature of the squared error. None stands for 1. It adapts
+        during the fit, so it seldom needs changing.
     tol : float, default=1e-3
-        Bound on the relative residuals, and on the factors' move in an iteration.
+        The fit ends when the solver's relative residuals, and the factors' relative
+        change in one iteration, are all under this. Lower it for a more exact and
+        slower fit.
     max_iter : int, default=3000
+        The greatest number of iterations in one run of the solver, in `transform` too.
+        Reaching it raises a ``ConvergenceWarning``.
     random_state : int or RandomState, optional
+        Seeds the start. Pass an int for the same components each time.
     verbose : int, default=0
-        Whether to show a progress bar.
+        If positive, a progress bar shows the iterations.
 
     Attributes
     ----------
     components_ : ndarray of shape (n_components, n_features)
+        The learned parts, one in each row: H in ``X ~ W @ H``.
     constraint_violation_ : float
-        The largest breach of a hard constraint, relative to its factor's largest
-        entry. It is rounding error unless they conflict, which gives a warning.
+        The largest breach of a hard constraint, relative to its factor's largest entry.
+        It is only rounding error unless the constraints conflict, which gives a
+        warning.
     reconstruction_err_ : float
-        The (weighted) Frobenius norm of the residual on the observed entries.
-    n_iter_, converged_, rho_, history_
-        As :func:`~skfilter.optimize.bsdmm` reports them; W is block 0.
-    n_components_, n_features_in_, feature_names_in_
-        As in scikit-learn.
+        The Frobenius norm of the residual on the observed entries, weighted by any
+        `entry_weight`.
+    n_components_ : int
+        The number of components.
+    n_iter_ : int
+        The number of iterations in the run of the solver that was kept.
+    converged_ : bool
+        Whether that run met `tol`.
+    rho_ : float
+        The penalty at the end of that run.
+    history_ : dict of ndarray
+        The objective and the residuals at each iteration of that run, as
+        :func:`~skfilter.optimize.bsdmm` records them. W is block 0, and H is block 1.
+    n_features_in_ : int
+        The number of columns of X in `fit`.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        The names of the columns of X in `fit`, if they are all strings.
+
+    See Also
+    --------
+    FilterNMF : Factorize with no constraint but nonnegativity.
+    HyperspectralUnmixer : Find the materials of a hyperspectral image.
+    skfilter.optimize.Term : The base class of constraints and penalties.
+
+    References
+    ----------
+    .. [1] F. Moolekamp and P. Melchior, "Block-Simultaneous Direction Method of
+       Multipliers: A proximal primal-dual splitting algorithm for nonconvex problems
+       with multiple constraints", 2018. arXiv:1708.09066,
+       doi:10.1007/s11081-018-9380-y.
 
     Examples
     --------
@@ -127,14 +177,42 @@ class ConstrainedNMF(ProximalFactorization):
         self.verbose = verbose
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
-        """Return the parameters; with `deep`, the constraints' fields too."""
+        """Return the estimator's parameters.
+
+        Parameters
+        ----------
+        deep : bool, default=True
+            Whether to include the fields of each constraint, under names such as
+            ``constraints_H__l1__strength``.
+
+        Returns
+        -------
+        params : dict
+            The value of each parameter, by name.
+        """
         found = dict(super().get_params(deep))
         for key, (name, index, *path) in self._fields().items() if deep else ():
             found[key] = reduce(getattr, path, getattr(self, name)[index])
         return found
 
     def set_params(self, **params: Any) -> Self:
-        """Set parameters, or fields of the constraints, whose lists are then copied."""
+        """Set parameters, or fields of the constraints.
+
+        Setting a field replaces the constraint and its list by copies, so the objects
+        that you passed in are not changed.
+
+        Parameters
+        ----------
+        **params : dict
+            The new values, by name. A constraint's field is named by its class, as in
+            ``constraints_H__l1__strength``, if the list holds only one of that class.
+            It can always be named by position, as in ``constraints_H__0__strength``.
+
+        Returns
+        -------
+        self : object
+            The estimator.
+        """
         nested = {key: params.pop(key) for key in list(params) if "__" in key}
         super().set_params(**params)
         places = self._fields()
@@ -160,13 +238,18 @@ class ConstrainedNMF(ProximalFactorization):
         Parameters
         ----------
         X : {array-like, sparse matrix} of shape (n_samples, n_features)
-        y : ignored
+            The data, with NaN where a value is missing.
+        y : None
+            Ignored.
         entry_weight : {array-like, sparse matrix}, optional
-            As for :class:`FilterNMF`.
+            The weight of each squared error, such as one over its variance. Zero marks
+            a missing entry. It has X's shape, or is a column or a row that broadcasts
+            to it.
 
         Returns
         -------
-        self
+        self : object
+            The fitted estimator.
         """
         given = list(self.constraints_W or ()), list(self.constraints_H or ())
         for term in given[0] + given[1]:
@@ -210,14 +293,49 @@ class ConstrainedNMF(ProximalFactorization):
         y: ArrayLike | None = None,
         entry_weight: MatrixLike | None = None,
     ) -> np.ndarray:
-        """Learn the components, and return what `transform` would."""
+        """Learn the components, and return their weights in each sample.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_samples, n_features)
+            The data, with NaN where a value is missing.
+        y : None
+            Ignored.
+        entry_weight : {array-like, sparse matrix}, optional
+            The weight of each squared error, such as one over its variance. Zero marks
+            a missing entry. It has X's shape, or is a column or a row that broadcasts
+            to it.
+
+        Returns
+        -------
+        W : ndarray of shape (n_samples, n_components)
+            The nonnegative weight of each component in each sample.
+        """
         return self.fit(X, y, entry_weight).transform(X, entry_weight)
 
     @borrowed_threads()
     def transform(
         self, X: MatrixLike, entry_weight: MatrixLike | None = None
     ) -> np.ndarray:
-        """Return the best W for X, under `constraints_W`."""
+        """Return the weights of the components that fit X best, under `constraints_W`.
+
+        A constraint that fixes W's shape, such as ``Fixed`` or one with a grid, needs
+        as many rows here as in `fit`.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_samples, n_features)
+            The data, with NaN where a value is missing.
+        entry_weight : {array-like, sparse matrix}, optional
+            The weight of each squared error, such as one over its variance. Zero marks
+            a missing entry. It has X's shape, or is a column or a row that broadcasts
+            to it.
+
+        Returns
+        -------
+        W : ndarray of shape (n_samples, n_components)
+            The nonnegative weight of each component in each sample.
+        """
         X, entries = self._read(X, entry_weight)
         W = self._best_W(entries)
         self._violation(self._terms_on_rows, W)
@@ -230,7 +348,29 @@ class ConstrainedNMF(ProximalFactorization):
         y: ArrayLike | None = None,
         entry_weight: MatrixLike | None = None,
     ) -> float:
-        """Return minus the mean squared error on hidden entries, as FilterNMF does."""
+        """Return minus the mean squared error on hidden entries; higher is better.
+
+        The features are split into five folds. Each fold is hidden in turn, and
+        predicted from the rest of its row. The penalties are not part of the score, so
+        it can compare their strengths. Score rows that were not fitted, as GridSearchCV
+        does.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_samples, n_features)
+            The data, with NaN where a value is missing.
+        y : None
+            Ignored.
+        entry_weight : {array-like, sparse matrix}, optional
+            The weight of each squared error, such as one over its variance. Zero marks
+            a missing entry. It has X's shape, or is a column or a row that broadcasts
+            to it.
+
+        Returns
+        -------
+        score : float
+            Minus the weighted mean squared error, in the square of X's unit.
+        """
         entries, terms = self._read(X, entry_weight)[1], self._terms_on_rows
         solvers: list[Any] = [lambda rows: self._fold_in(entries, rows, terms)]
         solvers += [] if terms else [RowQuadratics.minimiser]

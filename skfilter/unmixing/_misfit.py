@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-# Finite noise strays a little past its edge. A firmer anchor would only hold still.
+# In a finite sample, the largest eigenvalue of noise strays a little past its limit,
+# the Marchenko-Pastur edge. At the firmest anchor the endmembers already hardly move.
 _EDGE_MARGIN, _FIRMEST = 1.05, 30.0
 _NEARLY_WHITE = 0.3
 # Real materials vary, so their misfit is never white. A material is then a singular

@@ -43,52 +43,109 @@ _TWINS = np.cos(1e-3)
 class HyperspectralUnmixer(ProximalFactorization):
     """Find the spectra of a scene's materials, and how much of each is in every pixel.
 
-    It fits nonnegative abundances of unit-sum endmembers by
-    :func:`~skfilter.optimize.bsdmm`. X is a cube of shape (height, width, bands), or
-    has a row for each pixel. NaN marks a missing entry.
+    Each pixel is fitted as a nonnegative mixture of a few spectra, the *endmembers*,
+    which each sum to one. The amounts in the mixture are the *abundances*. The model
+    and its solver, :func:`~skfilter.optimize.bsdmm`, follow Moolekamp and Melchior
+    [1]_. X is a cube of shape (height, width, n_bands), or has a row for each pixel.
+    NaN marks a missing entry.
 
     Parameters
     ----------
     n_components : int or "auto", default=2
-        The number of materials, without the background. "auto" counts the directions
-        in which the pixels vary more than noise does, or than one material would.
+        The number of materials, without the background. "auto" takes it from `init` or
+        `reference_pixels` if you give them. Otherwise it counts the directions in which
+        the pixels vary more than noise does, or than one material would. On a real
+        scene that count can be one off.
     total_variation : float, default=1.0
-        The strength of the penalty on abundances' differences across and down a cube,
-        relative to one that suits its noise. Pixel rows have no neighbours, so none.
+        The strength of the penalty on differences between the abundances of
+        neighbouring pixels, as a multiple of a strength that suits the scene's noise.
+        Raise it for smoother maps, or set 0 for no smoothing. It has no effect on pixel
+        rows, which have no neighbours.
     background : bool, default=False
-        Whether to fit one more spectrum, equally strong in all pixels, such as haze.
-        It starts at the bands' minima, so in a scene with no dark pixel it also takes
-        what the materials share, and the endmembers are only what each adds.
+        Whether to fit one more spectrum, equally strong in all pixels, such as haze. It
+        starts at each band's minimum. In a scene with no dark pixel it therefore also
+        takes what the materials share, and the endmembers are only what each adds.
     anchor : float or "auto", default="auto"
-        How firmly the endmembers are held to their start; 1 matches the data's own
-        pull, and 0 gives the published problem. Least squares widens the endmembers
-        to enclose shade and variation within a material, so "auto" is up to 30 where
-        the misfit has structure, and near 0 where it is only noise. It then fits
-        without total variation first, and with it from there, firmly anchored.
+        How firmly the endmembers are held to their start. At 1 the start pulls as hard
+        as the data does, and 0 gives the published problem. Least squares alone moves
+        the endmembers apart, to enclose shade and variation within a material. So
+        "auto" is near 0 where the residual is only noise, and up to 30 where it has
+        structure. "auto" also fits without total variation first, and then continues
+        with it at an anchor of at least 1.
     sum_to_one : bool, default=False
-        Whether `transform` returns each material's share of the pixel, rather than
-        its amount of light. It changes no fit. A pixel with no data takes its
-        neighbours' shares under total variation, and else equal ones.
-    init : "auto" or array-like of shape (n_components, n_bands)
-        By default, averages of the purest pixels. See also `fit`.
-    rho, tol, max_iter, random_state, verbose
-        As for :class:`ConstrainedNMF`.
+        Whether `transform` returns each material's share of the pixel, rather than its
+        amount of light. It does not change the fit. A pixel with no data takes its
+        neighbours' shares under total variation, and otherwise equal ones.
+    init : "auto" or array-like of shape (n_components, n_bands), default="auto"
+        The starting endmembers. "auto" averages the purest pixels, and finds materials
+        that cover at least about a hundredth of the scene. Pass spectra if you know
+        them, or give `fit` a pure pixel of each material as `reference_pixels`.
+    rho : float or None, default=1.0
+        The first penalty of ADMM (the alternating direction method of multipliers),
+        relative to the curvature of the squared error. None stands for 1. It adapts
+        during the fit, so it seldom needs changing.
+    tol : float, default=1e-3
+        The fit ends when the solver's relative residuals, and the factors' relative
+        change in one iteration, are all under this. Lower it for a more exact and
+        slower fit.
+    max_iter : int, default=3000
+        The greatest number of iterations in one run of the solver, in `transform` too.
+        Reaching it raises a ``ConvergenceWarning``.
+    random_state : int or RandomState, optional
+        Seeds the sample of pixels and the start that is found in it. Pass an int for
+        the same endmembers each time.
+    verbose : int, default=0
+        If positive, a progress bar shows the iterations.
 
     Attributes
     ----------
     components_ : ndarray of shape (n_components, n_bands)
-        The endmembers, which each sum to 1.
+        The endmembers, one in each row. Each sums to 1.
     start_components_ : ndarray of shape (n_components, n_bands)
+        The endmembers from which the fit started.
     background_ : ndarray of shape (n_bands,)
-        In X's unit; zero without `background`.
+        The spectrum that all pixels share, in X's unit. It is zero without
+        `background`.
     brightness_ : ndarray of shape (n_components,)
-        Each material's abundance in a pixel that it fills.
-    total_variation_, anchor_ : float
-        The weights used. The first is beside half the squared error, in X's unit.
-    reconstruction_err_, n_iter_, converged_, rho_, history_
-        Of the last run, as for :class:`ConstrainedNMF`.
-    n_components_, n_features_in_, feature_names_in_
-        As in scikit-learn; the features are the bands.
+        Each material's abundance in a pixel that it fills. With `sum_to_one`, the
+        abundances are divided by it before they are made into shares.
+    total_variation_ : float
+        The weight of the total variation that was added to half the squared error, in
+        X's unit.
+    anchor_ : float
+        The value of `anchor` that was given, or that "auto" chose.
+    reconstruction_err_ : float
+        The Frobenius norm of the residual on the observed entries, weighted by any
+        `entry_weight`.
+    n_components_ : int
+        The number of materials.
+    n_iter_ : int
+        The number of iterations in the last run of the solver.
+    converged_ : bool
+        Whether that run met `tol`.
+    rho_ : float
+        The penalty at the end of that run.
+    history_ : dict of ndarray
+        The objective and the residuals at each iteration of that run, as
+        :func:`~skfilter.optimize.bsdmm` records them. The abundances are block 0, and
+        the endmembers block 1.
+    n_features_in_ : int
+        The number of bands.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        The names of the columns of X in `fit`, if they are all strings.
+
+    See Also
+    --------
+    ConstrainedNMF : Factorize under constraints of your own.
+    skfilter.metrics.spectral_angle : Compare endmembers with known spectra.
+    skfilter.plot.plot_unmixing : Draw the endmembers and their maps.
+
+    References
+    ----------
+    .. [1] F. Moolekamp and P. Melchior, "Block-Simultaneous Direction Method of
+       Multipliers: A proximal primal-dual splitting algorithm for nonconvex problems
+       with multiple constraints", 2018. arXiv:1708.09066,
+       doi:10.1007/s11081-018-9380-y.
 
     Examples
     --------
@@ -155,17 +212,22 @@ class HyperspectralUnmixer(ProximalFactorization):
         Parameters
         ----------
         X : array-like of shape (height, width, n_bands) or (n_pixels, n_bands)
-            Integers and memory maps are read in place.
-        y : ignored
+            The scene, with NaN where a value is missing. A contiguous array of integers
+            or a memory map is read in place.
+        y : None
+            Ignored.
         entry_weight : array-like, optional
-            The weight of each squared error, broadcast to X's shape; zero is missing.
+            The weight of each squared error, such as one over its variance. Zero marks
+            a missing entry. It is broadcast to X's shape.
         reference_pixels : array-like of int, optional
-            A pure pixel of each material to start from: its (row, column) in a cube,
-            or its index among pixel rows. The endmembers keep this order.
+            A pure pixel of each material to start from: its (row, column) in a cube, or
+            its index among pixel rows. The endmembers keep this order. Use it for a
+            material too rare for the default start to find.
 
         Returns
         -------
-        self
+        self : object
+            The fitted estimator.
         """
         scene = read_scene(self, X, entry_weight, reset=True)
         entries = read_entries(scene.pixels, scene.weights).require_some()
@@ -191,7 +253,8 @@ class HyperspectralUnmixer(ProximalFactorization):
         on_H += [] if is_seen.all() else [Fixed(np.where(is_seen, np.nan, 0))]
         problem = partial(ProximalProblem, entries, has_offset=self.background)
         if is_auto and on_W:
-            # Left free, total variation shears the endmembers to flatten the maps.
+            # Total variation would distort the endmembers in order to flatten the maps,
+            # so they are fitted without it first, and then anchored firmly.
             W, H = self._solve(problem(([], on_H), anchor), W, H)
             anchor = max(anchor, 1.0)
         W, H = self._solve(problem((on_W, on_H), anchor), W, H)
@@ -213,14 +276,54 @@ class HyperspectralUnmixer(ProximalFactorization):
         entry_weight: MatrixLike | None = None,
         reference_pixels: ArrayLike | None = None,
     ) -> np.ndarray:
-        """Find the endmembers, and return what `transform` would."""
+        """Find the endmembers, and return their abundances in each pixel.
+
+        Parameters
+        ----------
+        X : array-like of shape (height, width, n_bands) or (n_pixels, n_bands)
+            The scene, with NaN where a value is missing. A contiguous array of integers
+            or a memory map is read in place.
+        y : None
+            Ignored.
+        entry_weight : array-like, optional
+            The weight of each squared error, such as one over its variance. Zero marks
+            a missing entry. It is broadcast to X's shape.
+        reference_pixels : array-like of int, optional
+            A pure pixel of each material to start from: its (row, column) in a cube, or
+            its index among pixel rows. The endmembers keep this order. Use it for a
+            material too rare for the default start to find.
+
+        Returns
+        -------
+        abundances : ndarray of shape (height, width, n_components)
+            The amount of each material in each pixel, or its share with `sum_to_one`.
+            For pixel rows, the shape is (n_pixels, n_components).
+        """
         return self.fit(X, y, entry_weight, reference_pixels).transform(X, entry_weight)
 
     @borrowed_threads()
     def transform(
         self, X: MatrixLike, entry_weight: MatrixLike | None = None
     ) -> np.ndarray:
-        """Return the abundances, in X's shape with a material for each band."""
+        """Return the abundance of each endmember in each pixel.
+
+        The maps of a cube are smoothed by the fitted `total_variation_`.
+
+        Parameters
+        ----------
+        X : array-like of shape (height, width, n_bands) or (n_pixels, n_bands)
+            The scene, with NaN where a value is missing. A contiguous array of integers
+            or a memory map is read in place.
+        entry_weight : array-like, optional
+            The weight of each squared error, such as one over its variance. Zero marks
+            a missing entry. It is broadcast to X's shape.
+
+        Returns
+        -------
+        abundances : ndarray of shape (height, width, n_components)
+            The amount of each material in each pixel, or its share with `sum_to_one`.
+            For pixel rows, the shape is (n_pixels, n_components).
+        """
         scene = read_scene(self, X, entry_weight, reset=False)
         if scene.grid and output_config("transform", self)["dense"] != "default":
             raise ValueError(
@@ -238,7 +341,22 @@ class HyperspectralUnmixer(ProximalFactorization):
         return W.astype(scene.dtype, copy=False).reshape(*(scene.grid or [len(W)]), -1)
 
     def inverse_transform(self, X: MatrixLike) -> np.ndarray:
-        """Return the spectra that abundances make, with the background."""
+        """Return the spectra that abundances make, with the background.
+
+        Shares from `sum_to_one` have lost each pixel's own brightness, so every
+        material is given its `brightness_`.
+
+        Parameters
+        ----------
+        X : array-like of shape (height, width, n_components)
+            The abundances, as `transform` returns them. They may also be rows, of shape
+            (n_pixels, n_components).
+
+        Returns
+        -------
+        spectra : ndarray of shape (height, width, n_bands) or (n_pixels, n_bands)
+            The modelled spectrum of each pixel.
+        """
         check_is_fitted(self)
         W, grid = unfolded(X)
         W = np.asarray(W) * self.brightness_ if self.sum_to_one else W
@@ -252,7 +370,27 @@ class HyperspectralUnmixer(ProximalFactorization):
         y: ArrayLike | None = None,
         entry_weight: MatrixLike | None = None,
     ) -> float:
-        """Return minus the mean squared error of bands predicted from the others."""
+        """Return minus the mean squared error on hidden bands; higher is better.
+
+        The bands are split into five folds. Each fold is hidden in turn, and predicted
+        from the abundances that the other bands give.
+
+        Parameters
+        ----------
+        X : array-like of shape (height, width, n_bands) or (n_pixels, n_bands)
+            The scene, with NaN where a value is missing. A contiguous array of integers
+            or a memory map is read in place.
+        y : None
+            Ignored.
+        entry_weight : array-like, optional
+            The weight of each squared error, such as one over its variance. Zero marks
+            a missing entry. It is broadcast to X's shape.
+
+        Returns
+        -------
+        score : float
+            Minus the weighted mean squared error, in the square of X's unit.
+        """
         scene = read_scene(self, X, entry_weight, reset=False)
         entries = read_entries(scene.pixels, scene.weights, False, self._weight_unit)
         solve = partial(self._fold_in_scene, scene, entries)
