@@ -30,6 +30,10 @@ def precompile() -> None:
     UserWarning
         If no cache folder is writable, so that only this process gains.
 
+    See Also
+    --------
+    FilterNMF : One of the estimators whose first fit this speeds up.
+
     Notes
     -----
     The cache is in ``NUMBA_CACHE_DIR`` if that is set. A later process uses it only

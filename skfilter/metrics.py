@@ -21,12 +21,22 @@ def clustering_accuracy(labels_true: ArrayLike, labels_pred: ArrayLike) -> float
 
     Parameters
     ----------
-    labels_true, labels_pred : array-like of shape (n_samples,)
-        Numbers or strings.
+    labels_true : array-like of shape (n_samples,)
+        The true class of each sample, as numbers or strings.
+    labels_pred : array-like of shape (n_samples,)
+        The cluster of each sample. The names and the number of the clusters need not be
+        those of the classes.
 
     Returns
     -------
-    float
+    accuracy : float
+        The share of samples whose cluster is matched with their class. It is 1 for a
+        perfect clustering.
+
+    See Also
+    --------
+    sklearn.metrics.adjusted_rand_score : Compare two clusterings, allowing for chance.
+    skfilter.LRSCClustering : Cluster samples by the subspace in which they lie.
 
     Examples
     --------
@@ -59,22 +69,35 @@ def spectral_angle(
 ) -> Any:
     """Return the angle in radians from each true spectrum to the one matched with it.
 
-    The matching has the least total angle, and uses no spectrum twice.
+    A factorization returns its components in any order and scale, and this measure
+    depends on neither. The matching has the least total angle, and uses no spectrum
+    twice. A band that is NaN or masked in any spectrum is left out.
 
     Parameters
     ----------
-    spectra_true, spectra_pred : array-like of shape (n_spectra, n_bands)
-        In any scale. There may be more found than true ones. A band that is NaN or
-        masked in any spectrum is left out.
+    spectra_true : array-like of shape (n_true, n_bands)
+        The known spectra, one in each row, in any scale.
+    spectra_pred : array-like of shape (n_found, n_bands)
+        The spectra that were found, such as a model's `components_`. There must be at
+        least as many as there are true ones.
     average : bool, default=True
-        Whether to return the mean, or an angle for each true spectrum.
+        Whether to return the mean angle, rather than one for each true spectrum.
     return_matching : bool, default=False
+        Whether to return the matching too, with which you can put the found spectra in
+        the order of the true ones.
 
     Returns
     -------
-    angle : float or ndarray
-    matching : ndarray of int
-        The row of `spectra_pred` for each true spectrum. Only if `return_matching`.
+    angle : float or ndarray of shape (n_true,)
+        The mean angle, or each angle. It is 0 for spectra that differ only in scale.
+    matching : ndarray of int of shape (n_true,)
+        The row of `spectra_pred` for each true spectrum. It is returned only if
+        `return_matching` is true.
+
+    See Also
+    --------
+    skfilter.HyperspectralUnmixer : Find the spectra of a scene's materials.
+    skfilter.datasets.make_scene : Generate a scene whose spectra are known.
 
     Examples
     --------

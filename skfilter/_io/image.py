@@ -51,13 +51,20 @@ def read_image(
     Parameters
     ----------
     path : path or binary file
-        The image file.
+        The path of the image, or a file that is open in binary mode.
     color : bool, default=False
         Whether to return red, green and blue rather than grey.
 
     Returns
     -------
-    ndarray of shape (height, width), or (height, width, 3) if `color`
+    image : ndarray of shape (height, width) or (height, width, 3)
+        The pixels, with a last axis of three channels if `color` is true.
+
+    See Also
+    --------
+    read_image_folder : Read a folder of images at one size.
+    skfilter.ImageSegmenter : Split an image into segments.
+    skfilter.ImageInpainter : Fill in an image's missing pixels.
 
     Examples
     --------

@@ -32,16 +32,45 @@ def read_image_folder(
 
     Parameters
     ----------
-    path : path
+    path : str or path-like
+        The folder. It holds either the images, or a sub-folder of images for each
+        class.
     shape : (int, int), optional
-        The height and width to which images are resized. The default is the commonest.
+        The height and width to which the images are resized. The default is the
+        commonest size among them. Pass a smaller one to save memory and time.
 
     Returns
     -------
-    Bunch
-        `images`; `data`, the same with one row an image; `filenames`, relative to
-        `path`; `target`, an index into `target_names`, or None for a flat folder; and
-        `skipped`, which maps each file left out to the reason.
+    folder : Bunch
+        A dictionary whose keys are also attributes:
+
+        - ``images``, of shape (n_images, height, width).
+        - ``data``, the same with each image flattened into a row.
+        - ``filenames``, the path of each image, relative to `path`.
+        - ``target_names``, the names of the class folders.
+        - ``target``, each image's index into those names, or None if there are no class
+          folders.
+        - ``skipped``, which maps each file that was left out to the reason.
+
+    See Also
+    --------
+    read_image : Read one image.
+    make_lambertian_faces : Render synthetic faces.
+    skfilter.LRSCClustering : Sort faces by person.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from tempfile import TemporaryDirectory
+    >>> from PIL import Image
+    >>> from skfilter.datasets import read_image_folder
+    >>> with TemporaryDirectory() as folder:
+    ...     for person in "ada", "bo":
+    ...         Path(folder, person).mkdir()
+    ...         Image.new("L", (6, 8)).save(Path(folder, person, "1.png"))
+    ...     faces = read_image_folder(folder)
+    >>> faces.images.shape, faces.target_names
+    ((2, 8, 6), ['ada', 'bo'])
     """
     root = Path(path)
     if not root.is_dir():

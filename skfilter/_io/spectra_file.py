@@ -52,31 +52,42 @@ def read_spectra(
     Parameters
     ----------
     path : path or file
+        The path of the file, or a file that is open in text or binary mode.
     orientation : {"columns", "rows"}, optional
         Whether a spectrum is a column, with the axis in another, or a row, with the
         axis in the first. By default the axis is the one that runs in order; if both
         do, the one titled like an axis, or else the far longer one.
     decimal : {".", ","}, optional
-        The decimal mark, where the file leaves it in doubt.
+        The decimal mark. It is needed only if the file leaves a doubt.
     encoding : str, optional
-        By default UTF-8, UTF-16 or else Windows-1252. It matters only to names.
+        The encoding of the text, which matters only to names. By default UTF-8 and
+        UTF-16 are recognised, and anything else is read as Windows-1252.
     delimiter : str, optional
         The character between fields; a space stands for any white space. By default it
-        is guessed.
+        is recognised from the contents.
     skiprows : int, default=0
-        The number of lines at the top to ignore.
+        The number of lines at the top to ignore. Set it if a header is taken for data.
     usecols : sequence of int, optional
         The column of the axis and then those of the spectra, counted from 0. Nothing is
         then guessed of the layout, and lines with no axis value are left out.
 
     Returns
     -------
-    Bunch
-        `data` of shape (n_spectra, n_points), `wavenumbers` in the file's order, and
-        `names`, a list of the spectra's titles as written, or else of "1", "2", ...
-        `uncertainty` is like `data`, from a .xye file or columns titled as errors.
-        `coordinates` has a row for each spectrum of a map or series that lists one
-        value a line. Both are otherwise None.
+    spectra : Bunch
+        A dictionary whose keys are also attributes:
+
+        - ``data``, of shape (n_spectra, n_points).
+        - ``wavenumbers``, the axis, in the file's order.
+        - ``names``, the spectra's titles as written, or else "1", "2" and so on.
+        - ``uncertainty``, of the shape of ``data``, from a .xye file or from columns
+          titled as errors. Otherwise it is None.
+        - ``coordinates``, with a row for each spectrum of a map or series that lists
+          one value on each line. Otherwise it is None.
+
+    See Also
+    --------
+    make_spectra : Generate spectra whose peaks are known.
+    skfilter.GaussianSpectraNMF : Find the peaks that spectra share.
 
     Examples
     --------

@@ -21,22 +21,36 @@ def make_block_model(
     shuffle: bool = True,
     random_state: GeneratorLike = None,
 ) -> tuple[sparse.csr_array, np.ndarray]:
-    """Generate a stochastic block model, in time that follows its edges.
+    """Generate a random graph with planted communities: a stochastic block model.
+
+    Each pair of nodes is joined independently. The time taken grows with the number of
+    edges, so large sparse graphs are quick to make.
 
     Parameters
     ----------
-    sizes : sequence of int
-        The nodes in each community. One community gives an Erdos-Renyi graph.
-    p, q : float in [0, 1]
-        The chance of an edge within a community, and between two.
+    sizes : sequence of int, default=(100, 100)
+        The number of nodes in each community. One community gives an Erdos-Renyi graph.
+    p : float in [0, 1], default=0.2
+        The chance of an edge between two nodes of the same community.
+    q : float in [0, 1], default=0.02
+        The chance of an edge between nodes of different communities. The nearer it is
+        to `p`, the harder the communities are to find.
     shuffle : bool, default=True
-        Whether to mix the nodes' order.
+        Whether to put the nodes in random order, rather than community by community.
     random_state : int or RandomState, optional
+        Seeds the random draws. Pass an int for the same data each time.
 
     Returns
     -------
     adjacency : csr_array of shape (n_nodes, n_nodes)
+        The symmetric matrix with a 1 for each edge. It has no self-loops.
     labels : ndarray of shape (n_nodes,)
+        Each node's community, as an index into `sizes`.
+
+    See Also
+    --------
+    read_graph : Read a graph from a file.
+    skfilter.SDPCommunityDetection : Find the communities of a graph.
 
     Examples
     --------

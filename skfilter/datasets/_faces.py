@@ -30,24 +30,40 @@ def make_lambertian_faces(
     noise: float = 0.01,
     random_state: RandomStateLike = None,
 ) -> Bunch:
-    """Render made-up faces, each under distant lights from many directions.
+    """Render synthetic faces, each under distant lights from many directions.
 
-    But for its shadows, attached and cast, a person's images span three dimensions.
+    The faces are matte (Lambertian) surfaces. Apart from their shadows, the images of
+    one person therefore lie in a subspace of three dimensions, which makes them a test
+    of subspace clustering.
 
     Parameters
     ----------
-    n_people, n_lights : int
+    n_people : int, default=5
+        The number of different faces.
+    n_lights : int, default=48
+        The number of images of each face, each lit from its own random direction.
     shape : (int, int), default=(48, 42)
-        An image's height and width.
+        The height and width of an image, in pixels.
     noise : float, default=0.01
-        The standard deviation of Gaussian noise; pixels are then clipped to [0, 1].
+        The standard deviation of the Gaussian noise that is added. Pixels are then
+        clipped to [0, 1].
     random_state : int or RandomState, optional
+        Seeds the random draws. Pass an int for the same data each time.
 
     Returns
     -------
-    Bunch
-        `images`; `data`, the same with one row an image; `target`, the person; and
-        `shadows`, which marks the pixels that the light does not reach.
+    faces : Bunch
+        A dictionary whose keys are also attributes:
+
+        - ``images``, of shape (n_people * n_lights, height, width).
+        - ``data``, the same with each image flattened into a row.
+        - ``target``, the number of the person in each image.
+        - ``shadows``, which is True at the pixels that the light does not reach.
+
+    See Also
+    --------
+    read_image_folder : Read photographs from a folder.
+    skfilter.LRSCClustering : Sort faces by person.
 
     Examples
     --------

@@ -18,21 +18,40 @@ def make_low_rank(
     missing: float = 0.0,
     random_state: RandomStateLike = None,
 ) -> Bunch:
-    """Generate ``W @ H`` from uniform factors, with noise and gaps.
+    """Generate a matrix ``W @ H`` of known rank, with optional noise and gaps.
+
+    The entries of both factors are uniform between 0 and 1.
 
     Parameters
     ----------
-    n_samples, n_features, n_components : int
+    n_samples : int, default=200
+        The number of rows.
+    n_features : int, default=100
+        The number of columns.
+    n_components : int, default=5
+        The number of columns of W and of rows of H.
     noise : float, default=0.0
-        The standard deviation of Gaussian noise, as a share of that of the entries.
+        The standard deviation of Gaussian noise, as a share of that of the clean
+        entries. Noise can make an entry negative.
     missing : float in [0, 1], default=0.0
         The chance that an entry is replaced by NaN.
     random_state : int or RandomState, optional
+        Seeds the random draws. Pass an int for the same data each time.
 
     Returns
     -------
-    Bunch
-        `data`, the noiseless and complete `clean`, and the factors `W` and `H`.
+    planted : Bunch
+        A dictionary whose keys are also attributes:
+
+        - ``data``, of shape (n_samples, n_features), with the noise and the gaps.
+        - ``clean``, the same matrix with neither.
+        - ``W``, the weights, of shape (n_samples, n_components).
+        - ``H``, the components, of shape (n_components, n_features).
+
+    See Also
+    --------
+    make_ratings : Generate a sparse matrix of ratings.
+    skfilter.FilterNMF : Factorize a nonnegative matrix.
 
     Examples
     --------
@@ -73,19 +92,28 @@ def make_ratings(
 
     Parameters
     ----------
-    n_users, n_items : int
-    n_ratings : int
-        At most half of the entries.
+    n_users : int, default=1000
+        The number of rows.
+    n_items : int, default=1500
+        The number of columns.
+    n_ratings : int, default=75000
+        The number of rated entries. It may be at most half of all the entries.
     n_components : int, default=5
-        The number of tastes.
+        The number of tastes, which is the rank of the match between users and items.
     noise : float, default=0.7
-        The standard deviation of the noise, before rounding.
+        The standard deviation of the noise, before the ratings are rounded.
     random_state : int or RandomState, optional
+        Seeds the random draws. Pass an int for the same data each time.
 
     Returns
     -------
-    csr_array of shape (n_users, n_items)
-        Unrated entries are not stored.
+    ratings : csr_array of shape (n_users, n_items)
+        The ratings. Unrated entries are not stored.
+
+    See Also
+    --------
+    RatingTable : Make such a matrix from your own table of ratings.
+    skfilter.NMFCompletion : Predict the unrated entries.
 
     Examples
     --------

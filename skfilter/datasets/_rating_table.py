@@ -13,20 +13,36 @@ from .._numerics import MatrixLike
 class RatingTable:
     """Ratings as the sparse matrix that :class:`~skfilter.NMFCompletion` fits.
 
+    It takes a long table with a user, an item and a rating on each line. It keeps the
+    ids, so that predictions can be asked for and reported in their terms.
+
     Parameters
     ----------
-    users, items : array-like of shape (n_ratings,)
-        Ids of any hashable kind, such as a DataFrame's columns of numbers or strings.
+    users : array-like of shape (n_ratings,)
+        The id of the user who gave each rating. Ids may be of any hashable kind, such
+        as a DataFrame's column of numbers or strings.
+    items : array-like of shape (n_ratings,)
+        The id of the item that each rating is for, also of any hashable kind.
     ratings : array-like of shape (n_ratings,)
-        Zero is a rating like any other. NaN is none, though its user and item are kept.
+        The ratings. Zero is a rating like any other. NaN is no rating, though its user
+        and item still get a row and a column.
     repeats : {"error", "mean", "last"}, default="error"
-        What to do where a user rated an item more than once.
+        What to do where a user rated an item more than once: raise an error, average
+        the ratings, or keep the last one in the table.
 
     Attributes
     ----------
-    matrix : sparse array of shape (n_users, n_items)
-    users, items : ndarray of object
-        The id of each row and of each column, in order of first appearance.
+    matrix : csr_array of shape (n_users, n_items)
+        The ratings, with a row for each user. Unrated entries are not stored.
+    users : ndarray of object of shape (n_users,)
+        The id of each row, in order of first appearance.
+    items : ndarray of object of shape (n_items,)
+        The id of each column, in order of first appearance.
+
+    See Also
+    --------
+    make_ratings : Generate a synthetic matrix of ratings.
+    skfilter.NMFCompletion : Predict the unrated entries.
 
     Examples
     --------
@@ -94,14 +110,37 @@ class RatingTable:
         """Return the rows of these users and the columns of these items.
 
         Unknown ids are masked, so `predict_entries` gives them the average answer.
+
+        Parameters
+        ----------
+        users : array-like
+            The ids of the users to look up.
+        items : array-like
+            The ids of the items to look up.
+
+        Returns
+        -------
+        rows : masked array of int
+            Each user's row in `matrix`.
+        columns : masked array of int
+            Each item's column in `matrix`.
         """
         return _found(users, self.users), _found(items, self.items)
 
     def to_long(self, matrix: MatrixLike | None = None) -> dict[str, np.ndarray]:
-        """Return the columns "user", "item" and "rating", ready for a DataFrame.
+        """List a matrix's entries as a long table, with the ids of users and items.
 
-        They list the stored entries of `matrix`, by default the table's own, or those
-        of a dense one that are not NaN.
+        Parameters
+        ----------
+        matrix : {array-like, sparse matrix} of shape (n_users, n_items), optional
+            The values to list, such as a model's predictions. Of a sparse matrix the
+            stored entries are listed, and of a dense one those that are not NaN. The
+            default is the table's own `matrix`.
+
+        Returns
+        -------
+        table : dict of ndarray
+            The columns "user", "item" and "rating", ready for ``pandas.DataFrame``.
         """
         given: Any = self.matrix if matrix is None else matrix
         if np.shape(given) != self.matrix.shape:
@@ -117,7 +156,21 @@ class RatingTable:
     def recommendations(
         self, columns: ArrayLike, values: ArrayLike
     ) -> dict[str, np.ndarray]:
-        """Return what `recommend` gave for the whole matrix, as `to_long` would."""
+        """List a model's recommendations, with the ids of users and items.
+
+        Parameters
+        ----------
+        columns : array-like of int of shape (n_users, n)
+            The recommended columns, as :meth:`skfilter.NMFCompletion.recommend` returns
+            them for the whole of `matrix`. Entries of -1 are left out.
+        values : array-like of shape (n_users, n)
+            The predicted ratings that it returns with them.
+
+        Returns
+        -------
+        table : dict of ndarray
+            The columns "user", "item" and "rating", ready for ``pandas.DataFrame``.
+        """
         best, ratings = np.asarray(columns), np.asarray(values)
         if best.ndim != 2 or len(best) != len(self.users):
             raise ValueError(

@@ -28,21 +28,37 @@ def make_spectra(
 
     Parameters
     ----------
-    n_spectra, n_points, n_peaks : int
+    n_spectra : int, default=22
+        The number of spectra, which are the rows.
+    n_points : int, default=1750
+        The number of points on the axis, which are the columns.
+    n_peaks : int, default=22
+        The number of peaks that the spectra share.
     width : float, default=0.35
-        The typical sigma, in spacings; each lies within 50% of it. At the default,
-        neighbours overlap. At 0.1 they are resolved.
+        The typical sigma, as a share of the spacing between peaks. Each sigma lies
+        within 50% of it. At the default, neighbours overlap. At 0.1 they are resolved.
     noise : float, default=0.01
         The standard deviation of Gaussian noise, as a share of the largest value.
     missing : float in [0, 1], default=0.0
         The chance that an entry is replaced by NaN.
     random_state : int or RandomState, optional
+        Seeds the random draws. Pass an int for the same data each time.
 
     Returns
     -------
-    Bunch
-        `data`, the same before the gaps (`complete`) and before the noise (`clean`),
-        `wavenumbers`, and the true `means`, `sigmas` and `heights`.
+    spectra : Bunch
+        A dictionary whose keys are also attributes:
+
+        - ``data``, of shape (n_spectra, n_points), with the noise and the gaps.
+        - ``complete``, the same without the gaps, and ``clean``, with neither.
+        - ``wavenumbers``, the axis.
+        - ``means`` and ``sigmas``, the true centre and width of each peak.
+        - ``heights``, the true heights, of shape (n_spectra, n_peaks).
+
+    See Also
+    --------
+    read_spectra : Read measured spectra from a file.
+    skfilter.GaussianSpectraNMF : Find the peaks that spectra share.
 
     Examples
     --------
@@ -86,23 +102,39 @@ def make_scene(
     noise: float = 0.03,
     random_state: RandomStateLike = None,
 ) -> Bunch:
-    """Generate a cube in which patches of materials blend into each other.
+    """Generate a hyperspectral cube whose patches of material blend into each other.
 
     Parameters
     ----------
     shape : (int, int), default=(80, 80)
-    n_bands, n_materials : int
+        The height and width of the scene, in pixels.
+    n_bands : int, default=100
+        The number of values in each pixel's spectrum.
+    n_materials : int, default=4
+        The number of materials, each with a smooth random spectrum.
     purity : float in [0.5, 1], default=1.0
-        The most that one material fills of a pixel; the excess goes to the runner-up.
+        The largest share of a pixel that one material may fill. Any excess goes to the
+        pixel's second material. Lower it for a harder scene, with no pure pixels.
     noise : float, default=0.03
-        The standard deviation of Gaussian noise, over the signal's root mean square.
+        The standard deviation of Gaussian noise, as a share of the signal's root mean
+        square.
     random_state : int or RandomState, optional
+        Seeds the random draws. Pass an int for the same data each time.
 
     Returns
     -------
-    Bunch
-        `data` of shape (height, width, n_bands), `endmembers` of shape (n_materials,
-        n_bands), and `abundances`, which sum to one in each pixel.
+    scene : Bunch
+        A dictionary whose keys are also attributes:
+
+        - ``data``, the cube, of shape (height, width, n_bands).
+        - ``endmembers``, the materials' spectra, of shape (n_materials, n_bands).
+        - ``abundances``, each material's share of each pixel, of shape (height, width,
+          n_materials). They sum to one in each pixel.
+
+    See Also
+    --------
+    skfilter.HyperspectralUnmixer : Find the materials of a scene.
+    skfilter.metrics.spectral_angle : Compare found spectra with the true ones.
 
     Examples
     --------

@@ -23,22 +23,31 @@ def make_subspaces(
 
     Parameters
     ----------
-    dimensions : sequence of int
-        One for each subspace.
+    dimensions : sequence of int, default=(5, 5, 5)
+        The dimension of each subspace. Its length is the number of subspaces.
     n_samples : int or sequence of int, default=50
-        In each subspace.
+        The number of samples in each subspace: one number for all, or one for each.
     n_features : int, default=30
+        The dimension of the space that holds the subspaces.
     noise : float, default=0.1
         The standard deviation of Gaussian noise orthogonal to a sample's subspace.
     corruption : float in [0, 1], default=0.0
-        The share of entries that also get an error uniform on [-1, 1].
+        The share of the entries that also get a gross error, which is uniform on [-1,
+        1].
     random_state : int or RandomState, optional
+        Seeds the random draws. Pass an int for the same data each time.
 
     Returns
     -------
-    X : ndarray of shape (total samples, n_features)
-    y : ndarray of int
+    X : ndarray of shape (n_rows, n_features)
+        The samples, subspace by subspace.
+    y : ndarray of int of shape (n_rows,)
         The subspace of each row, in ascending order.
+
+    See Also
+    --------
+    make_subspace_benchmark : Generate two published problems of this kind.
+    skfilter.LRSCClustering : Cluster samples by the subspace in which they lie.
 
     Examples
     --------
@@ -74,19 +83,46 @@ def make_subspaces(
 def make_subspace_benchmark(
     problem: int, *, corruption: float = 0.05, random_state: RandomStateLike = None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Generate one of the two standard synthetic problems of LRSC-ADMM.
+    """Generate one of Jiang's two synthetic problems of subspace clustering.
+
+    Both problems [1]_ have 30 features, and Gaussian noise of standard deviation 0.1.
 
     Parameters
     ----------
     problem : {1, 2}
-        1 has dimensions 1 to 5, with ten samples a dimension. 2 has six subspaces of
-        dimension 5, with 50 samples each. Both have 30 features and noise 0.1.
-    corruption, random_state
-        As in :func:`make_subspaces`.
+        Which problem to generate. Problem 1 has five subspaces of dimensions 1 to 5,
+        with ten samples for each dimension. Problem 2 has six subspaces of dimension 5,
+        with 50 samples each.
+    corruption : float in [0, 1], default=0.05
+        The share of the entries that also get a gross error, which is uniform on [-1,
+        1].
+    random_state : int or RandomState, optional
+        Seeds the random draws. Pass an int for the same data each time.
 
     Returns
     -------
-    X, y
+    X : ndarray of shape (n_rows, 30)
+        The samples, subspace by subspace.
+    y : ndarray of int of shape (n_rows,)
+        The subspace of each row, in ascending order.
+
+    See Also
+    --------
+    make_subspaces : Generate subspaces of any number and size.
+    skfilter.LRSCClustering : Cluster samples by the subspace in which they lie.
+
+    References
+    ----------
+    .. [1] H. Jiang, "Augmented Lagrangian Based Algorithms for Nonconvex Optimization
+       with Applications in Subspace Clustering", PhD thesis, Johns Hopkins University,
+       Baltimore, 2016.
+
+    Examples
+    --------
+    >>> from skfilter.datasets import make_subspace_benchmark
+    >>> X, y = make_subspace_benchmark(1, random_state=0)
+    >>> X.shape
+    (150, 30)
     """
     if problem not in (1, 2):
         raise ValueError(f"problem must be 1 or 2, got {problem!r}.")

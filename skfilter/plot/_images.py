@@ -22,13 +22,30 @@ def plot_components(
     Parameters
     ----------
     fit : fitted estimator, or array-like of shape (n_components, n_features)
+        An estimator with `components_`, or the components themselves.
     shape : (int, int)
-        An image's height and width.
-    ax : Axes, optional
+        The height and width of an image. Their product must be the number of features.
+    ax : matplotlib Axes, optional
+        Where to draw. By default a new figure is made.
 
     Returns
     -------
-    Axes
+    ax : matplotlib Axes
+        The axes that were drawn on.
+
+    See Also
+    --------
+    plot_ranks : Compare numbers of components.
+    skfilter.FilterNMF : Learn the parts of a set of images.
+
+    Examples
+    --------
+    >>> from skfilter import FilterNMF
+    >>> from skfilter.datasets import make_low_rank
+    >>> from skfilter.plot import plot_components
+    >>> X = make_low_rank(30, 20, 2, noise=0.1, random_state=0).data
+    >>> model = FilterNMF(2, random_state=0).fit(X)
+    >>> ax = plot_components(model, (4, 5))
     """
     components = np.atleast_2d(np.asarray(fitted(fit, "components_"), float))
     if len(shape) != 2 or min(shape) < 1 or math.prod(shape) != components.shape[1]:
@@ -60,14 +77,31 @@ def plot_segmentation(
     Parameters
     ----------
     image : Pillow image, or array-like of shape (height, width[, channels])
+        The picture. Three or four channels are shown in colour, and any other number as
+        their mean in grey.
     labels : fitted ImageSegmenter, or array-like of shape (height, width)
+        The segment of each pixel, or a segmenter whose `labels_` holds them.
     box : (x0, y0, x1, y1), optional
-        Drawn dashed.
-    ax : Axes, optional
+        A rectangle to draw with dashes, such as the box that the segmenter was given.
+    ax : matplotlib Axes, optional
+        Where to draw. By default a new figure is made.
 
     Returns
     -------
-    Axes
+    ax : matplotlib Axes
+        The axes that were drawn on.
+
+    See Also
+    --------
+    skfilter.ImageSegmenter : Split an image into segments.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skfilter.plot import plot_segmentation
+    >>> image = np.zeros((20, 30))
+    >>> image[5:15, 10:20] = 1
+    >>> ax = plot_segmentation(image, image > 0.5, box=(8, 3, 22, 17))
     """
     labels = np.asarray(fitted(labels, "labels_")).astype(int)
     image = pixels_of(image) if isinstance(image, Image.Image) else image

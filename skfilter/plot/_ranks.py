@@ -26,26 +26,46 @@ def plot_ranks(
 ) -> "Sequence[Axes]":
     """Fit at each rank, and draw the held-out score and the components' stability.
 
-    A good rank is where the score levels off while every component is still stable.
+    A component is stable if fits from different starts all find it. A good rank is
+    where the score levels off while every component is still stable.
 
     Parameters
     ----------
     estimator : FilterNMF
-        It is cloned. If its `n_init` is 1, four starts are used.
+        The model to fit at each rank. It is cloned, and so not changed. If its `n_init`
+        is 1, four starts are used.
     X : {array-like, sparse matrix} of shape (n_samples, n_features)
-        The data.
+        The data, whose rows are split into folds.
     ranks : iterable of int
         The values of `n_components` to try.
     cv : int or cross-validation splitter, optional
-        By default, three shuffled folds.
+        How to split the rows, or into how many folds. The default is three shuffled
+        folds.
     n_jobs : int, optional
-        How many folds are fitted at once.
-    axes : two Axes, optional
-        Where to draw.
+        The number of folds that are fitted at once. The default is one, and -1 uses all
+        cores.
+    axes : sequence of two matplotlib Axes, optional
+        Where to draw. By default a new figure is made.
 
     Returns
     -------
-    two Axes
+    axes : sequence of two matplotlib Axes
+        The axes of the score and of the stability.
+
+    See Also
+    --------
+    plot_components : Draw the components as images.
+    sklearn.model_selection.GridSearchCV : Choose the rank by the score alone.
+
+    Examples
+    --------
+    >>> from skfilter import FilterNMF
+    >>> from skfilter.datasets import make_low_rank
+    >>> from skfilter.plot import plot_ranks
+    >>> X = make_low_rank(30, 20, 2, noise=0.1, random_state=0).data
+    >>> axes = plot_ranks(FilterNMF(random_state=0), X, [1, 2])
+    >>> [ax.get_title() for ax in axes]
+    ['held-out score', 'stability']
     """
     if not {"n_init", "beta_loss"} <= estimator.get_params().keys():
         raise ValueError(f"Expected a FilterNMF, got {type(estimator).__name__}.")

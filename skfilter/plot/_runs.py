@@ -12,16 +12,40 @@ if TYPE_CHECKING:
 
 
 def plot_filter(fit: Any, *, ax: "Axes | None" = None) -> "Axes":
-    """Draw the filter's entries in the plane of eta and omega, coloured by iteration.
+    """Draw a run's iterates by their two errors, and mark the filter's entries.
+
+    The horizontal axis is the constraint violation, eta, and the vertical one is the
+    first-order error, omega. Both are zero at a solution. The filter is the list of
+    such pairs on which later iterates must improve. Its entries are coloured by
+    iteration, and other iterates are grey. The axes are logarithmic, so an iterate with
+    an error of exactly zero is not shown.
 
     Parameters
     ----------
-    fit : fitted estimator, Result or history
-    ax : Axes, optional
+    fit : fitted estimator, Result or dict
+        The run to draw: a fitted skfilter estimator, a
+        :class:`~skfilter.optimize.Result`, or the history of either. Of a search, pass
+        its ``best_estimator_``.
+    ax : matplotlib Axes, optional
+        Where to draw. By default a new figure is made.
 
     Returns
     -------
-    Axes
+    ax : matplotlib Axes
+        The axes that were drawn on.
+
+    See Also
+    --------
+    plot_convergence : Draw the same errors against the iteration.
+
+    Examples
+    --------
+    >>> from skfilter import FilterNMF
+    >>> from skfilter.datasets import make_low_rank
+    >>> from skfilter.plot import plot_filter
+    >>> X = make_low_rank(30, 20, 2, noise=0.1, random_state=0).data
+    >>> model = FilterNMF(2, random_state=0).fit(X)
+    >>> ax = plot_filter(model)
     """
     history = _history(fit)
     ax = ax or pyplot().subplots(layout="constrained")[1]
@@ -46,19 +70,43 @@ def plot_filter(fit: Any, *, ax: "Axes | None" = None) -> "Axes":
 def plot_convergence(
     fit: Any, *, label: str | None = None, axes: "Sequence[Axes] | None" = None
 ) -> "Sequence[Axes]":
-    """Draw the objective, eta, omega and rho by iteration; crosses are restorations.
+    """Draw a run's objective, errors and penalty against the iteration.
+
+    The four panels show the objective, the constraint violation eta, the first-order
+    error omega, and the penalty rho. A cross marks a restoration: an iteration in which
+    the step was refused, and the solver reduced the violation instead.
 
     Parameters
     ----------
-    fit : fitted estimator, Result or history
+    fit : fitted estimator, Result or dict
+        The run to draw: a fitted skfilter estimator, a
+        :class:`~skfilter.optimize.Result`, or the history of either. Of a search, pass
+        its ``best_estimator_``.
     label : str, optional
-        The run's name in the legend, shown as written.
-    axes : four Axes, optional
-        Pass those of an earlier call to compare runs.
+        The run's name in the legend, shown as written. By default there is no legend.
+    axes : sequence of four matplotlib Axes, optional
+        Where to draw. Pass those of an earlier call to compare runs. By default a new
+        figure is made.
 
     Returns
     -------
-    four Axes
+    axes : sequence of four matplotlib Axes
+        The axes of the objective, eta, omega and rho.
+
+    See Also
+    --------
+    plot_filter : Draw the two errors against each other.
+
+    Examples
+    --------
+    >>> from skfilter import FilterNMF
+    >>> from skfilter.datasets import make_low_rank
+    >>> from skfilter.plot import plot_convergence
+    >>> X = make_low_rank(30, 20, 2, noise=0.1, random_state=0).data
+    >>> axes = None
+    >>> for rho in 0.1, 10:
+    ...     model = FilterNMF(2, rho=rho, random_state=0).fit(X)
+    ...     axes = plot_convergence(model, label=f"rho = {rho}", axes=axes)
     """
     history = _history(fit)
     if axes is None:

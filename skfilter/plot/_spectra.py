@@ -28,18 +28,33 @@ def plot_spectrum(
 
     Parameters
     ----------
-    fit : fitted GaussianSpectraNMF
-    X : array-like
-        Spectra, as `predict` takes them.
+    fit : GaussianSpectraNMF
+        The fitted model.
+    X : array-like of shape (n_spectra, n_features) or (n_features,)
+        Spectra on the fitted axis. They need not be those that were fitted.
     index : int, default=0
-        The row to draw.
+        The row of X to draw.
     label : str, default="data"
-        Its name in the legend, shown as written.
-    axes : two Axes, optional
+        The spectrum's name in the legend, shown as written.
+    axes : sequence of two matplotlib Axes, optional
+        Where to draw. By default a new figure is made.
 
     Returns
     -------
-    two Axes
+    axes : sequence of two matplotlib Axes
+        The axes of the spectrum and of its residual.
+
+    See Also
+    --------
+    skfilter.GaussianSpectraNMF.decompose : Return the curves that are drawn.
+
+    Examples
+    --------
+    >>> from skfilter import GaussianSpectraNMF
+    >>> from skfilter.datasets import make_spectra
+    >>> from skfilter.plot import plot_spectrum
+    >>> X = make_spectra(4, 100, 2, random_state=0).data
+    >>> top, bottom = plot_spectrum(GaussianSpectraNMF(2).fit(X), X, index=1)
     """
     if not hasattr(fit, "wavenumbers"):
         raise ValueError(f"fit must be a GaussianSpectraNMF, got {type(fit).__name__}.")
@@ -87,15 +102,34 @@ def plot_unmixing(
 
     Parameters
     ----------
-    fit : fitted HyperspectralUnmixer
+    fit : HyperspectralUnmixer
+        The fitted model, whose endmembers and any background are drawn.
     abundances : array-like of shape (height, width, n_components)
+        The maps, as the model's `transform` returns them for a cube.
     wavelengths : array-like of shape (n_bands,), optional
+        The position of each band on the horizontal axis. By default the bands are
+        numbered from 0.
     names : sequence of str, optional
-        The materials', shown as written.
+        The name of each material, shown as written. By default they are numbered from
+        0.
 
     Returns
     -------
-    Figure
+    figure : matplotlib Figure
+        The new figure.
+
+    See Also
+    --------
+    skfilter.HyperspectralUnmixer : Find the materials of a scene.
+
+    Examples
+    --------
+    >>> from skfilter import HyperspectralUnmixer
+    >>> from skfilter.datasets import make_scene
+    >>> from skfilter.plot import plot_unmixing
+    >>> cube = make_scene((20, 20), 30, 2, random_state=0).data
+    >>> model = HyperspectralUnmixer(2, random_state=0).fit(cube)
+    >>> figure = plot_unmixing(model, model.transform(cube), names=["soil", "grass"])
     """
     check_is_fitted(fit)
     maps, (rank, n_bands) = np.asarray(abundances), fit.components_.shape
