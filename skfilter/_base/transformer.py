@@ -23,7 +23,19 @@ class ComponentTransformer(ClassNamePrefixFeaturesOutMixin, Transformer):
     """Turns each row into a weight for each of `components_`."""
 
     def inverse_transform(self, X: MatrixLike) -> np.ndarray:
-        """Return ``X @ components_``, the rows that the weights X stand for."""
+        """Return ``X @ components_``, the rows that the weights X stand for.
+
+        Parameters
+        ----------
+        X : array-like or sparse array of shape (n_samples, n_components)
+            Each row's weight for each component, as `transform` returns them. A Dask
+            array or DataFrame gives a lazy result.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_features)
+            The reconstructed rows.
+        """
         return combine_components(self, X)
 
     @property

@@ -48,7 +48,9 @@ _COPIES = 14
 _SAMPLE_ITERATIONS = 10
 # Entries of the rows' Gram matrices that scoring holds at once, for each fold: 34 MB.
 _GRAM_ENTRIES = 2**22
-_UNUSED = 1e-25  # of the largest component: a divergence leaves no exact zeros
+# A component under this share of the largest is unused. The share is not 0, since a
+# beta-divergence leaves no exact zeros.
+_UNUSED = 1e-25
 
 
 class BaseFactorization(Transformer):
@@ -64,10 +66,10 @@ class BaseFactorization(Transformer):
         "warm_start": ["boolean"],
     }
     _is_completion: ClassVar[bool] = False
-    # Of each feature, if the engine sees X less the one and divided by the other.
+    # If these are set, the engine sees (X - _offset) / _scale, feature by feature.
     _offset: np.ndarray | None = None
     _scale: np.ndarray | None = None
-    _root_weight = 1.0  # of the mean entry in `fit`
+    _root_weight = 1.0  # the square root of the mean entry weight in `fit`
     _row_prior: tuple[Any, ...] | None = None
 
     def score(
@@ -78,24 +80,28 @@ class BaseFactorization(Transformer):
     ) -> float:
         """Return minus the mean squared error on hidden entries; higher is better.
 
-        Each fifth of the features is hidden in turn, and predicted from the rest of
-        its row. Unlike the reconstruction error, this worsens when the rank is too
-        high. Without a penalty, a row's weights may go negative, or be drawn toward
-        those of the training rows, if that predicts better. Under another loss, twice
-        that loss replaces the squared error. Score rows that were not fitted, as
-        GridSearchCV does.
+        Each fifth of the features is hidden in turn, and predicted from the rest of its
+        row. Unlike the reconstruction error, this worsens when the rank is too high.
+        Without a penalty, a row's weights may go negative, or be drawn toward those of
+        the training rows, if that predicts better. Under another loss, twice that loss
+        replaces the squared error.
 
         Parameters
         ----------
-        X : {array-like, sparse matrix} of shape (n_samples, n_features)
-            Or a Dask array or DataFrame.
-        y : ignored
-        entry_weight : {array-like, sparse matrix}, optional
-            As in `fit`; the mean is then weighted.
+        X : array-like or sparse array of shape (n_samples, n_features)
+            The rows to score, with NaN in any gaps. Use rows that were not fitted, as
+            ``GridSearchCV`` does. A Dask array or DataFrame is read in chunks.
+        y : None
+            Ignored.
+        entry_weight : array-like or sparse array, optional
+            The weight of each entry's loss, such as one over its variance. A weight of
+            zero marks a missing entry. It has X's shape, or is a dense column or row
+            that broadcasts to it. The mean is then weighted.
 
         Returns
         -------
         float
+            Minus the mean error of the hidden entries. The best possible score is 0.
         """
         if is_dask(X):
             return score_of(*self._on_dask().held_out_errors(self, X, entry_weight))

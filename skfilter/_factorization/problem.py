@@ -1,10 +1,13 @@
 """Nonnegative factorization as a problem for the ADMM engines.
 
-Problem (37) of Baraldi, Leyffer and Wild, on the observed entries::
+This is problem 37 of Baraldi, Leyffer and Wild (2024), on the observed entries of the
+data M::
 
     min |Z - M|^2 / 2 + penalties    subject to    Z = WH,  W >= 0,  H >= 0
 
-with the blocks W, H and Z. Z and the multipliers y are sums of M and past products.
+Its blocks are W, H and Z. Neither Z nor the multipliers y are formed as matrices: each
+is kept as a weighted sum of M and of past products WH. L is the augmented Lagrangian,
+eta the violation of Z = WH, and omega the first-order error.
 """
 
 import math
@@ -30,7 +33,8 @@ _MOST_TERMS = 4
 _REVIVALS = 8
 # Steps over which the objective must be level: enough to span a failed momentum.
 _WINDOW = 4
-# The objective may fall by this many squared tolerances a step, and count as level.
+# The objective may fall by this many squared tolerances a step, and count as level. A
+# larger value stops a fit sooner, at the risk of stopping on a plateau.
 _DRIFT = 10.0
 # A term of norm 1 with this weight is lost in the rounding of the rest.
 _NEGLIGIBLE_WEIGHT = 1e-14
@@ -42,7 +46,8 @@ _ROUNDING = 1e-6
 _SUFFICIENT_DECREASE = 1e-4
 # The residual, relative to the data, below which the tolerance stops shrinking.
 _SMALLEST_SCALE = 3e-4
-# Below this violation omega is always measured, as it tells when float32 must end.
+# Below this violation omega is always measured, since it tells when the products must
+# switch from float32 to float64.
 _SURE = 3e-5
 
 
@@ -61,8 +66,9 @@ class FactorPoint(NamedTuple):
 class FactorizationProblem(SplitProblem[FactorPoint]):
     """The blocks' steps, the two errors, restoration and acceleration.
 
-    Unaccelerated, every step is the paper's and blocks are minimised exactly. With the
-    run's `tol`, work that cannot bear on it is saved where the multipliers cancel.
+    Without acceleration, the steps are those of Baraldi et al., and each block is
+    minimised exactly. Given the run's `tol`, omega is only estimated in accelerated
+    steps at rho = 1 that will be kept and cannot be the last.
     """
 
     n_blocks = 3
@@ -107,7 +113,7 @@ class FactorizationProblem(SplitProblem[FactorPoint]):
         )
 
     def measure(self, point: FactorPoint, rho: float) -> tuple[float, float]:
-        """Return the errors (38)."""
+        """Return eta and omega (equation 38 of Baraldi et al.)."""
         c = point.Z - point.P
         eta = self.data.norm(c)
         if self._omega_per_eta and self._is_under_way(point, rho, eta):
@@ -162,7 +168,10 @@ class FactorizationProblem(SplitProblem[FactorPoint]):
         return self._moved(point, block, factor)
 
     def update_multipliers(self, point: FactorPoint, rho: float) -> FactorPoint:
-        """Take the step (7), and keep the sums short."""
+        """Update the multipliers (equation 7 of Baraldi et al.).
+
+        Negligible terms are dropped from Z and y, as each one adds to a step's cost.
+        """
         Z, y = point.Z, point.y - rho * (point.Z - point.P)
         for term in Z.weights.keys() - point.P.weights.keys():
             term.retire(keep=point.factors)
@@ -182,7 +191,10 @@ class FactorizationProblem(SplitProblem[FactorPoint]):
         previous: FactorPoint,
         acceptable: Callable[[FactorPoint], bool],
     ) -> FactorPoint:
-        """Bisect for the least move of Z toward WH that is acceptable (section 5.1)."""
+        """Move Z toward WH, by the least amount that is acceptable.
+
+        The amount is found by bisection, as in section 5.1 of Baraldi et al.
+        """
         is_setback = self.accelerated and self.objective(trial) > self.objective(
             previous
         )
@@ -222,13 +234,17 @@ class FactorizationProblem(SplitProblem[FactorPoint]):
         return decrease > _SUFFICIENT_DECREASE * eta * eta
 
     def ruins(self, trial: FactorPoint, previous: FactorPoint) -> bool:
-        """Refuse a fall to twice the start, or halfway to the KKT point W = H = 0."""
+        """Return whether the objective has risen too far for the step to be kept.
+
+        The limit is twice the first objective, or halfway to that of W = H = 0, which
+        is a stationary point that the iteration could not leave.
+        """
         before = self.objective(previous)
         ceiling = min(2 * self._first_objective, (before + _OBJECTIVE_AT_ZERO) / 2)
         return not self.objective(trial) <= max(before, ceiling) + _ROUNDING
 
     def suggest_rho(self, rho: float, eta: float, omega: float) -> float:
-        """Head for 1: above it, a step goes only 1 / rho of the way.
+        """Move rho toward 1, since above 1 a step goes only 1 / rho of the way.
 
         Below it a step overshoots, which on top of the momentum makes it oscillate.
         """
@@ -237,7 +253,10 @@ class FactorizationProblem(SplitProblem[FactorPoint]):
         return max(1.0, min(rho / 2, math.sqrt(rho)))
 
     def is_settled(self, objectives: Sequence[float], tol: float) -> bool:
-        """Look at several steps: one is short whenever the momentum has just failed."""
+        """Return whether the objective has been level over several steps.
+
+        One step would mislead, as it is short whenever the momentum has just failed.
+        """
         return is_level(objectives, tol)
 
     def error_scale(self, point: FactorPoint) -> float:

@@ -14,7 +14,8 @@ _WIDE_IN_TABLE, _WIDE = 10.0, 30.0
 _ENOUGH_ENTRIES = 5  # fewer say too little of a column to rescale the others for it
 # A column needs an offset if it reaches this many spreads below zero; noise does not.
 _NEGATIVE = 1.5
-# So it does if it starts this many spreads above zero, and thrice as far as most do.
+# It also needs one if its least value is this many spreads above zero, and three times
+# as far as the median column's.
 _REMOTE = 10.0
 
 
@@ -68,7 +69,7 @@ class Columns(NamedTuple):
         )
 
     def is_table(self, n_rows: int) -> bool:
-        """Return whether so much is observed that each column speaks for itself."""
+        """Return whether enough is observed to trust each column's own statistics."""
         return bool(self.counts[self.counts > 0].mean() >= _TABLE * n_rows)
 
     def scale(self, choice: bool | str, is_table: bool) -> np.ndarray | None:

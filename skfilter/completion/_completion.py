@@ -40,88 +40,147 @@ _DEFAULT_RANK = 20
 class NMFCompletion(Imputer):
     """Fill in the missing entries of a table, or predict ratings.
 
-    An entry is missing if it is NaN, is masked in a masked array, or is not stored in
-    a sparse one; a stored zero is observed. Columns may have any sign, unit and offset.
+    An entry is missing if it is NaN, is masked in a masked array, or is not stored in a
+    sparse one; a stored zero is observed. Columns may have any sign, unit and offset.
 
-    The engine fits a nonnegative factorization to the observed entries. From it, a
-    Gaussian prior on the rows' factors and a noise level for each column are learned,
-    and a fill is the posterior mean. In a table, the nearest rows then correct it where
-    that helps; the model then holds up to 3000 of the training rows. A fill stays
-    within its column's observed range, unless that column is predicted almost exactly.
+    A nonnegative matrix factorization (NMF), ``X ~ W @ H``, is first fitted to the
+    observed entries. Its solver is the alternating direction method of multipliers
+    (ADMM), guarded by the filter of Baraldi et al. [1]_. From that fit, a Gaussian
+    prior on the rows' factors and a noise level for each column are learned, and a fill
+    is the posterior mean. If a quarter or more of the entries are observed, the nearest
+    rows then correct it where that helps; the model then holds up to 3000 of the
+    training rows. A fill stays within the observed range, unless its column is
+    predicted almost exactly.
 
     Parameters
     ----------
     n_components : int, optional
-        The rank. The default is 20, or the smaller dimension of X if that is less.
-        Raise it for wide tables with much structure; time grows with its square.
+        The rank of the factorization. The default is 20, or the smaller dimension of X
+        if that is less. Raise it for wide tables with much structure; time grows with
+        its square.
     alpha : float or "auto", default="auto"
         How strongly the rows of W and the columns of H are pulled toward their means,
-        in units of the root mean square entry. "auto" holds out some of the observed
-        entries to choose it, fits them all, and lets the prior refine the components.
-        With a number, the fills use the components as they are.
+        in units of the root mean square entry. "auto" chooses it on held-out entries,
+        then fits all the entries, and lets the prior refine the components. A number
+        skips the search and the refinement, which is quicker and a little less
+        accurate.
     scale_features : bool or "auto", default="auto"
-        Whether to divide each feature by the mean size of its nonzero entries, so that
-        none is drowned by the others' units. "auto" divides by the standard deviations
-        instead, if the features do not seem to share a unit. Predictions are in X's
-        units; errors and scores are then in the scaled ones.
-    missing_values : number or None, default=np.nan
-        A further value that marks a gap, such as -999. NaN always does.
+        Whether to rescale the features, so that those in large units do not dominate
+        the fit. "auto" divides each by its standard deviation, if they do not seem to
+        share a unit. True always divides each by the mean magnitude of its nonzero
+        entries. Fills are in X's units; errors and scores are in the scaled ones.
+    missing_values : int, float or None, default=np.nan
+        A further value that marks a gap, such as -999. NaN always marks one.
     add_indicator : bool, default=False
         Whether `transform` appends a column for each feature that had gaps in `fit`,
-        with a 1 where the entry was missing.
+        with a 1 where the entry was missing. Set it if a later step could learn from
+        which values are missing.
     keep_empty_features : bool, default=True
         Whether `transform` keeps the features that had no value in `fit`. Their gaps
-        are filled with 0, or with the average answer if X was sparse.
+        are filled with 0, or with the average prediction in a sparse matrix of ratings.
+        False drops them, as scikit-learn's imputers do by default.
     rho : float or None, default=1.0
-        The engine's first penalty. It adapts, so it seldom matters.
+        The first ADMM penalty: how strongly the solver ties ``W @ H`` to its working
+        copy of that product. The default solver adapts it, so it seldom needs changing.
+        None means 1.
     solver : {"filter", "admm"}, default="filter"
-        The filter engine, or plain ADMM at a fixed `rho`.
+        The method for the factorization. "filter" is
+        :func:`~skfilter.optimize.filter_admm`. "admm" is a plain baseline to compare it
+        with, which has a fixed `rho`, no acceleration and no safeguard.
     scheme : str, default="cyclic_minimization"
-        The first pass over W and H in each iteration; see :class:`FilterNMF`.
+        How the filter solver makes each iteration's first pass over its blocks of
+        variables. "cyclic_minimization" minimises over each block in turn,
+        "cyclic_gradient" takes a projected gradient step in each, and "greedy_gradient"
+        takes only the best of those steps. The last two are slower, and are there to
+        study the method.
     accelerate : bool, default=True
-        Whether to extrapolate the engine's steps.
+        Whether the filter solver first tries a cheap, extrapolated step in each
+        iteration. False takes the steps of Baraldi et al. [1]_, which are far slower.
     init : {"nndsvd", "nndsvda", "nndsvdar", "random"}, optional
-        The start of the factorization; by default one from an SVD.
+        The starting factors, which seldom need changing. "nndsvd" takes the nonnegative
+        parts of X's singular vectors. "nndsvda", the default, fills their zeros with
+        the factor's mean, and "nndsvdar" with small random values. "random" draws both
+        factors.
     tol : float, default=1e-3
-        The engine's bound on the squared first-order error, relative to the residual.
+        The tolerance of the factorization's stopping test: roughly the share of the
+        objective that another step would remove. Lower it for a closer factorization.
     max_iter : int, default=3000
-        Greatest number of iterations. Reaching it gives a `ConvergenceWarning`.
+        The greatest number of iterations in a run of the solver. Reaching it raises a
+        ``ConvergenceWarning``; raise it then, or raise `tol`.
     n_init : int, default=1
-        The number of starts, of which the best is kept.
+        The number of starts of the final factorization, of which the one with the
+        lowest objective is kept. All but the first are random. Raise it to escape a
+        poor local minimum.
     n_jobs : int, optional
-        How many of those starts run at once.
+        The number of those starts that run at once, in threads. None means one, unless
+        a joblib context says otherwise, and -1 means one for each core.
     warm_start : bool, default=False
-        Whether to start from the last fit's components.
+        Whether to start from the last fit's components, as when more ratings have come
+        in. The rows may differ, but the rank and the number of columns may not.
     random_state : int or RandomState, optional
-        Seeds the start, the held-out entries and the choice of stored rows.
+        Seeds the starts, the held-out entries, the choice of stored rows, and `sample`.
+        Pass an int for the same fills each time.
     verbose : int, default=0
-        Whether to show a progress bar.
+        If positive, a progress bar shows the residuals as they fall.
 
     Attributes
     ----------
     components_ : ndarray of shape (n_components, n_features)
-        H, in X's units. With offsets, the last component holds them.
-    embedding_ : ndarray of shape (n_samples, n_components)
-        W, for the training rows; None after a fit to Dask input. Its product with
-        `components_` approximates X, and both are nonnegative if X is. The fills are
-        more accurate than that product.
+        The learned parts in X's units, one in each row: H in ``X ~ W @ H``. If there
+        are offsets, the last component holds them.
+    embedding_ : ndarray of shape (n_samples, n_components) or None
+        The training rows' weights W, or None after a fit to Dask input. Its product
+        with `components_` approximates X, and both are nonnegative if X is. The fills
+        are more accurate than that product.
     alpha_ : float
-        The strength used.
-    offset_, scale_ : ndarray of shape (n_features,) or None
-    indicator_features_ : ndarray of int
-        The features for which `transform` appends an indicator.
+        The strength of the pull that was used, whether chosen or given.
     alpha_path_ : dict of ndarray
-        Each `alpha` tried and its held-out root mean squared `error`; empty arrays if
-        `alpha` was given.
-    n_components_, n_features_in_, feature_names_in_
-        As in scikit-learn.
+        The search for that strength. "alpha" holds each value tried, and "error" its
+        root mean squared error on the held-out entries. Both are empty if `alpha` was a
+        number.
+    offset_ : ndarray of shape (n_features,) or None
+        What was subtracted from each feature for the fit, or None if nothing was.
+    scale_ : ndarray of shape (n_features,) or None
+        What each feature was then divided by, or None if none was rescaled.
+    indicator_features_ : ndarray of int
+        The positions of the features for which `transform` appends an indicator.
     reconstruction_err_ : float
-        The norm of the factorization's residual on the observed entries.
-    n_iter_, converged_, rho_, history_
-        As in :class:`FilterNMF`, for the final fit.
+        The weighted norm of the factorization's residual on the observed entries, after
+        any rescaling.
+    n_components_ : int
+        The number of components that were fitted.
+    n_iter_ : int
+        The number of iterations of the final factorization, after the search for
+        `alpha`.
+    converged_ : bool
+        Whether that run met `tol`.
+    rho_ : float
+        The ADMM penalty at the end of that run.
+    history_ : dict of ndarray
+        The fields of :class:`skfilter.optimize.Iteration` that are scalars, such as the
+        objective, the constraint's violation `eta` and the first-order error `omega`,
+        at each iteration of that run.
+    n_features_in_ : int
+        The number of columns of X in `fit`.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        The names of those columns, if they are all strings.
+
+    See Also
+    --------
+    FilterNMF : Find the nonnegative parts of data, with or without gaps.
+    ImageInpainter : Fill the gaps of a photograph.
+    skfilter.datasets.RatingTable : Turn a long table of ratings into a sparse matrix.
+
+    References
+    ----------
+    .. [1] R. Baraldi, S. Leyffer and S. Wild, "Using Filter Methods to Guide
+       Convergence for ADMM, with Applications to Nonnegative Matrix Factorization
+       Problems", manuscript, 2024.
 
     Examples
     --------
+    Two entries are removed from a multiplication table, and then recovered:
+
     >>> import numpy as np
     >>> from skfilter import NMFCompletion
     >>> X = np.outer(np.arange(1.0, 9), np.arange(1.0, 6))
@@ -193,19 +252,25 @@ class NMFCompletion(Imputer):
         y: ArrayLike | None = None,
         entry_weight: MatrixLike | None = None,
     ) -> Self:
-        """Fit the observed entries.
+        """Learn from the observed entries of X.
 
         Parameters
         ----------
-        X : {array-like, masked array, sparse matrix} of shape (n_samples, n_features)
-            Or a Dask array or DataFrame, which is read in chunks.
-        y : ignored
-        entry_weight : {array-like, sparse matrix}, optional
-            As in :meth:`FilterNMF.fit_transform`; zero means missing.
+        X : array-like or sparse array of shape (n_samples, n_features)
+            The table or the ratings. An entry is missing if it is NaN, masked, equal to
+            `missing_values`, or not stored in a sparse array. A Dask array or DataFrame
+            is read in chunks.
+        y : None
+            Ignored.
+        entry_weight : array-like or sparse array, optional
+            The weight of each entry's loss, such as one over its variance. A weight of
+            zero marks a missing entry. It has X's shape, or is a dense column or row
+            that broadcasts to it.
 
         Returns
         -------
-        self
+        self : NMFCompletion
+            The fitted estimator.
         """
         source = None
         if is_dask(X):
@@ -250,7 +315,27 @@ class NMFCompletion(Imputer):
         y: ArrayLike | None = None,
         entry_weight: MatrixLike | None = None,
     ) -> Any:
-        """Fit, and return X with its gaps filled. The arguments are those of `fit`."""
+        """Learn from the observed entries of X, and return X with its gaps filled.
+
+        Parameters
+        ----------
+        X : array-like or sparse array of shape (n_samples, n_features)
+            The table or the ratings. An entry is missing if it is NaN, masked, equal to
+            `missing_values`, or not stored in a sparse array. A Dask array or DataFrame
+            is read in chunks.
+        y : None
+            Ignored.
+        entry_weight : array-like or sparse array, optional
+            The weight of each entry's loss, such as one over its variance. A weight of
+            zero marks a missing entry. It has X's shape, or is a dense column or row
+            that broadcasts to it.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_features_out)
+            The filled table, dense, with its observed values untouched and any
+            indicators at the end. Dask input gives a lazy result.
+        """
         if sparse.issparse(X):
             require_room(np.shape(X))
         X = with_nan(X, self.missing_values)  # once, so that it warns once

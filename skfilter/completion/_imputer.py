@@ -50,20 +50,26 @@ class Imputer(OneToOneFeatureMixin, BaseFactorization):
 
         Parameters
         ----------
-        X : {array-like, masked array, sparse matrix} of shape (n_samples, n_features)
-            The rows may be new. Dask input gives a lazy result.
-        entry_weight : {array-like, sparse matrix}, optional
-            Each entry's weight, as in `fit`.
+        X : array-like or sparse array of shape (n_samples, n_features)
+            The rows, which may be new. An entry is missing if it is NaN, masked, equal
+            to `missing_values`, or not stored in a sparse array. A Dask array or
+            DataFrame gives a lazy result.
+        entry_weight : array-like or sparse array, optional
+            The weight of each entry's loss, such as one over its variance. A weight of
+            zero marks a missing entry. It has X's shape, or is a dense column or row
+            that broadcasts to it.
         return_std : bool, default=False
-            Whether to return the fills' uncertainty too.
+            Whether to return each fill's standard deviation too. X must then be in
+            memory.
 
         Returns
         -------
         filled : ndarray of shape (n_samples, n_features_out)
-        std : ndarray of the same shape
-            Only if `return_std`. A fill plus or minus 1.645 of these covers the truth
-            about nine times in ten. It is 0 for an observed entry, and NaN for a gap in
-            a feature that was empty in `fit`.
+            The filled table, with any indicators at the end.
+        std : ndarray of shape (n_samples, n_features_out)
+            The standard deviations, only if `return_std` is set. A fill plus or minus
+            1.645 of these covers the truth about nine times in ten. It is 0 for an
+            observed entry, and NaN for a gap in a feature that was empty in `fit`.
         """
         if not return_std:
             if not is_dask(X):
@@ -86,14 +92,18 @@ class Imputer(OneToOneFeatureMixin, BaseFactorization):
 
         Parameters
         ----------
-        X : {array-like, masked array, sparse matrix} of shape (n_samples, n_features)
+        X : array-like or sparse array of shape (n_samples, n_features)
+            The rows, which may be new. An entry is missing if it is NaN, masked, equal
+            to `missing_values`, or not stored in a sparse array.
         n_draws : int, default=5
+            The number of tables to draw. More make the pooled results steadier.
         random_state : int or RandomState, optional
-            Seeds the draws; by default the estimator's own does.
+            Seeds the draws. By default the estimator's own `random_state` does.
 
         Returns
         -------
         ndarray of shape (n_draws, n_samples, n_features_out)
+            The completed tables, which differ only in the gaps.
         """
         check_scalar(n_draws, "n_draws", Integral, min_val=1)
         filler, (X, rows) = self._require_filler(X), self._rows(X, None)
@@ -107,7 +117,21 @@ class Imputer(OneToOneFeatureMixin, BaseFactorization):
     def predict(self, X: MatrixLike, entry_weight: MatrixLike | None = None) -> Any:
         """Return the model's estimate of every entry of X, observed or not.
 
-        The arguments are those of `transform`, with which it agrees in the gaps.
+        Parameters
+        ----------
+        X : array-like or sparse array of shape (n_samples, n_features)
+            The rows, which may be new. An entry is missing if it is NaN, masked, equal
+            to `missing_values`, or not stored in a sparse array. A Dask array or
+            DataFrame gives a lazy result.
+        entry_weight : array-like or sparse array, optional
+            The weight of each entry's loss, such as one over its variance. A weight of
+            zero marks a missing entry. It has X's shape, or is a dense column or row
+            that broadcasts to it.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_features)
+            The estimates. In the gaps they equal the fills of `transform`.
         """
         if is_dask(X):
             X = with_nan(X, self.missing_values)
@@ -116,17 +140,22 @@ class Imputer(OneToOneFeatureMixin, BaseFactorization):
         return self._estimates(rows, X.dtype)
 
     def predict_entries(self, rows: ArrayLike, cols: ArrayLike) -> np.ndarray:
-        """Return what `predict` would for the training matrix, without forming it.
+        """Estimate chosen entries of the training matrix, without forming it.
 
         Parameters
         ----------
-        rows, cols : array-like of int
-            Positions, which broadcast together as in NumPy's indexing. A masked
-            position stands for an unknown user or item, and gets the average answer.
+        rows : array-like of int
+            The entries' row positions. A masked position stands for an unknown user,
+            and gets the prediction for the average row.
+        cols : array-like of int
+            Their column positions, which broadcast with `rows` as in NumPy's indexing.
+            A masked position stands for an unknown item, and gets the prediction for
+            the average column.
 
         Returns
         -------
-        ndarray of their common shape
+        ndarray
+            What `predict` would give at those positions, in their broadcast shape.
         """
         check_is_fitted(self)
         if self.embedding_ is None:
@@ -191,24 +220,43 @@ class Imputer(OneToOneFeatureMixin, BaseFactorization):
         """Return minus the mean squared error of fills; higher is better.
 
         Each fifth of the features is hidden in turn, and filled from the rest of its
-        row. Score rows that were not fitted, as GridSearchCV does.
+        row. If the features were rescaled, the errors are divided by `scale_`.
 
         Parameters
         ----------
-        X : {array-like, sparse matrix} of shape (n_samples, n_features)
-            Or a Dask array or DataFrame.
-        y : ignored
-        entry_weight : {array-like, sparse matrix}, optional
-            As in `fit`; the mean is then weighted.
+        X : array-like or sparse array of shape (n_samples, n_features)
+            The rows to score, which may have gaps. Use rows that were not fitted, as
+            ``GridSearchCV`` does. A Dask array or DataFrame is read in chunks.
+        y : None
+            Ignored.
+        entry_weight : array-like or sparse array, optional
+            The weight of each entry's loss, such as one over its variance. A weight of
+            zero marks a missing entry. It has X's shape, or is a dense column or row
+            that broadcasts to it. The mean is then weighted.
 
         Returns
         -------
         float
+            Minus the mean squared error of the hidden entries. The best possible score
+            is 0.
         """
         return super().score(with_nan(X, self.missing_values), y, entry_weight)
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
-        """Return the names of `transform`'s columns, given those of X or by default."""
+        """Return the names of the columns that `transform` returns.
+
+        Parameters
+        ----------
+        input_features : array-like of str, optional
+            The names of X's columns. The default is `feature_names_in_`, or else "x0",
+            "x1" and so on.
+
+        Returns
+        -------
+        ndarray of str
+            The names of the features that are kept, and then "missingindicator_<name>"
+            for each indicator.
+        """
         names = super().get_feature_names_out(input_features)
         flags = [f"missingindicator_{name}" for name in names[self.indicator_features_]]
         kept = names if self._kept is None else names[self._kept]

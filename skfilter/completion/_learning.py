@@ -27,7 +27,7 @@ _POOLING = 30.0  # the table's calibration counts as this many entries of each c
 
 
 class Start(NamedTuple):
-    """The engine's factors in X's units, and whether the prior may move H."""
+    """The engine's factors in X's units. If `is_final`, the prior must not move H."""
 
     W: np.ndarray
     H: np.ndarray
@@ -70,9 +70,8 @@ def _framed(
 ) -> Filler:
     """Return a filler with its units and bounds, and no prior yet."""
     is_seen, unit = columns.counts > 0, columns.typical_spread(scale)
-    if (
-        is_table
-    ):  # each column's own spread, drawn to the usual one if it has few entries
+    if is_table:
+        # Each column's own spread, drawn to the usual one if it has few entries.
         unit = np.where(
             columns.spread > 0,
             np.hypot(columns.spread, unit / (columns.counts + 1)),
@@ -80,7 +79,7 @@ def _framed(
         )
     centre, low, high = columns.mean, columns.low, columns.high
     is_used, is_known = columns.spread > 0, is_seen
-    if scale is None:  # the whole matrix speaks for a column that cannot
+    if scale is None:  # a column with too few entries takes the matrix's figures
         is_own = is_seen & is_table
         centre = np.where(is_own, centre, np.average(centre, weights=columns.counts))
         low, high = np.where(is_own, low, low.min()), np.where(is_own, high, high.max())

@@ -14,67 +14,91 @@ from ._losses import BETAS
 
 
 class FilterNMF(FittingNMF):
-    """Nonnegative matrix factorization ``X ~ W @ H`` by filter ADMM.
+    """Find nonnegative parts H, and weights W, such that ``X ~ W @ H``.
 
-    It minimises the objective of :class:`sklearn.decomposition.NMF` over the observed
-    entries, and takes all of that class's parameters. NaN marks a missing entry; in
-    sparse input an unstored entry is a zero. Under the squared loss, negative entries
-    are fitted as they are.
+    This nonnegative matrix factorization (NMF) minimises the objective of
+    :class:`sklearn.decomposition.NMF`, and takes all of that class's parameters. It
+    also accepts gaps and weights. NaN marks a missing entry; in sparse input an
+    unstored entry is a zero. Under the squared loss, negative entries are fitted as
+    they are. The solver is the alternating direction method of multipliers (ADMM),
+    guarded by the filter of Baraldi et al. [1]_.
 
     Parameters
     ----------
     n_components : int, "auto" or None, default="auto"
-        The rank. "auto" takes that of a custom H, and else, like None, `n_features`.
-    beta_loss : float or {"frobenius", "kullback-leibler", "itakura-saito"}
-        The beta-divergence to minimise; the names stand for 2, 1 and 0. The default is
-        the squared error. Use "kullback-leibler" for counts and magnitude spectrograms,
-        and "itakura-saito" for power spectrograms, which may then hold no zero.
+        The number of parts, or rank. Set it, or search over it with ``GridSearchCV``.
+        "auto" takes the rank of a custom H or of a warm start. Otherwise it takes the
+        number of features, as None does.
+    beta_loss : float or str, default="frobenius"
+        The beta-divergence to minimise. The names "frobenius", "kullback-leibler" and
+        "itakura-saito" stand for 2, 1 and 0. The default is the squared error. Use
+        "kullback-leibler" for counts and magnitude spectrograms, and "itakura-saito"
+        for power spectrograms, which may then hold no zero.
     robust : bool, default=False
-        Whether to use Huber's loss, so that gross errors in single entries hardly move
-        the fit. It is squared up to a corner that is taken from the residuals.
+        Whether to replace the squared loss by Huber's, which is squared for small
+        residuals and linear for large ones. Set it if some entries are gross errors,
+        which then hardly move the fit. It needs the default `beta_loss`.
     rho : float or None, default=1.0
-        The first weight of the penalty on ``Z - W @ H``. The default solver adapts it,
-        so it seldom matters.
+        The first ADMM penalty: how strongly the solver ties ``W @ H`` to its working
+        copy of that product. The default solver adapts it, so it seldom needs changing.
+        None means 1.
     solver : {"filter", "admm", "cd", "mu"}, default="filter"
-        "admm" is the plain baseline: fixed `rho`, no acceleration and no safeguard.
-        scikit-learn's "cd" and "mu" are accepted, and both mean "filter".
-    scheme : {"cyclic_minimization", "cyclic_gradient", "greedy_gradient"}
-        How the filter solver makes an iteration's first pass over the blocks. The two
-        gradient schemes are slower, and need the squared loss.
+        The method. "filter" is :func:`~skfilter.optimize.filter_admm`. "admm" is a
+        plain baseline to compare it with, which has a fixed `rho`, no acceleration and
+        no safeguard. scikit-learn's "cd" and "mu" are accepted, and both mean "filter".
+    scheme : str, default="cyclic_minimization"
+        How the filter solver makes each iteration's first pass over its blocks of
+        variables. "cyclic_minimization" minimises over each block in turn,
+        "cyclic_gradient" takes a projected gradient step in each, and "greedy_gradient"
+        takes only the best of those steps. The last two are slower, and are there to
+        study the method. They need the squared loss.
     accelerate : bool, default=True
-        Whether the filter solver first tries an extrapolated, inexact pass. False
-        takes the paper's steps, which are far slower.
+        Whether the filter solver first tries a cheap, extrapolated step in each
+        iteration. False takes the steps of Baraldi et al. [1]_, which are far slower.
     init : {"nndsvd", "nndsvda", "nndsvdar", "random", "custom"}, optional
-        The start; "custom" takes W and H in `fit`. The default is "nndsvda", or
-        "random" if the rank exceeds a dimension of X.
+        The starting factors. "nndsvd" takes the nonnegative parts of X's singular
+        vectors. "nndsvda", the default, fills their zeros with the factor's mean, and
+        "nndsvdar" with small random values. "random" draws both factors, and replaces
+        those three if the rank exceeds a dimension of X. "custom" takes the W and H
+        that you pass to `fit`.
     tol : float, default=1e-4
-        Bound on the squared violation and first-order error, relative to the loss:
-        roughly the share of the objective that another step would remove. A residual
-        under 0.0003 of X's norm is treated as if it were that large.
+        The tolerance of the stopping test: roughly the share of the objective that
+        another step would remove. Lower it for a closer fit, or to cross a plateau. It
+        bounds the squares of the constraint's violation and of the first-order error,
+        relative to the loss. So that an exact fit can stop, the test never takes the
+        residual to be less than 0.0003 times the norm of X.
     max_iter : int, default=3000
-        Greatest number of iterations. Reaching it gives a `ConvergenceWarning`.
+        The greatest number of iterations in a run of the solver. Reaching it raises a
+        ``ConvergenceWarning``; raise it then, or raise `tol`.
     alpha_W : float, default=0.0
-        The penalty on W, which is multiplied by `n_features`.
+        The strength of the penalty on W, which is multiplied by the number of features.
+        Raise it for smaller weights or, with `l1_ratio`, sparser ones.
     alpha_H : float or "same", default="same"
-        The penalty on H, which is multiplied by `n_samples`. If only one factor has a
-        penalty there is no minimum, and a fit ends after at most 200 iterations.
+        The strength of the penalty on H, which is multiplied by the number of samples.
+        "same" takes `alpha_W`. Penalise both factors or neither: with one alone there
+        is no minimum, and a fit ends after at most 200 iterations.
     l1_ratio : float, default=0.0
-        The penalties' mix, from all squared (0) to all absolute (1).
+        The mix of the penalties, from the sum of squares (0) to the sum of absolute
+        values (1). Raise it for factors with more zeros.
     fixed_components : array-like of shape (n_fixed, n_features), optional
-        Known components. They count toward `n_components`, and come back unchanged as
-        the first rows of `components_`.
+        Parts that you already know, such as a measured background. They count toward
+        `n_components`, and come back unchanged as the first rows of `components_`.
     n_init : int, default=1
-        Starts to try, keeping the lowest objective. All but the first are random.
+        The number of starts, of which the one with the lowest objective is kept. All
+        but the first are random. Raise it to escape a poor local minimum, or to measure
+        `stability_`.
     n_jobs : int, optional
-        Starts to run at once.
+        The number of those starts that run at once, in threads. None means one, unless
+        a joblib context says otherwise, and -1 means one for each core.
     warm_start : bool, default=False
-        Whether to start from the last fit's components. The rows may differ.
+        Whether to start from the last fit's components, which saves time when the data
+        or the parameters have changed little. The rows may differ.
     shuffle : bool, default=False
-        Accepted for scikit-learn's sake. It has no effect.
+        Has no effect. It is accepted so that code written for scikit-learn's NMF runs.
     random_state : int or RandomState, optional
-        Seeds the starts.
+        Seeds the starts. Pass an int for the same result each time.
     verbose : int, default=0
-        Whether to show a progress bar.
+        If positive, a progress bar shows the residuals as they fall.
 
     Attributes
     ----------
@@ -84,32 +108,52 @@ class FilterNMF(FittingNMF):
         The share of X's sum of squares that each component explains. Nothing is
         centred, and what two components have in common is split between them.
     stability_ : ndarray of shape (n_components,) or None
-        With ``n_init > 1``, each component's mean cosine with its match in the other
-        starts. Near 1, every start finds it.
+        Each component's mean cosine with its match in the other starts. A value near 1
+        means that every start finds it. It is None if `n_init` is 1.
     reconstruction_err_ : float
-        The root of twice the (weighted) loss on the observed entries, once W is solved
-        as in `transform`; by default that is the Frobenius norm of the residual.
-        ``history_["objective"]`` is before that solve. Under a beta-divergence only
-        `fit_transform` makes it, so `fit` may report a little more. After
-        `partial_fit`, it is the last batch's.
+        The square root of twice the weighted loss on the observed entries. By default
+        that is the Frobenius norm of ``X - W @ H``. It is measured after a last solve
+        for W, as in `transform`, which ``history_["objective"]`` does not include.
+        Under a beta-divergence `fit` skips that solve, so it may report a little more
+        than `fit_transform`. After `partial_fit`, it is the last batch's error.
     corner_ : float or None
-        With ``robust=True``, the size of residual beyond which an entry is discounted.
-    n_components_, n_features_in_, n_samples_seen_ : int
-        The rank, and the numbers of columns and of rows that were fitted.
-    feature_names_in_ : ndarray of str
-        Only if X had them.
+        The size of residual at which Huber's loss turns from squared to linear. It is
+        chosen from the residuals, and is None unless ``robust=True``.
+    n_components_ : int
+        The number of components that were fitted.
+    n_samples_seen_ : int
+        The number of rows that were fitted, over all the calls of `partial_fit`.
     n_iter_ : int
-        The engine's iterations.
+        The number of iterations of the solver's run from the best start.
     converged_ : bool
-        Whether the engine met `tol`.
+        Whether that run met `tol`.
     rho_ : float
-        The final penalty weight.
+        The ADMM penalty at the end of that run.
     history_ : dict of ndarray
-        The scalar fields of :class:`skfilter.optimize.Iteration`. `eta` and `omega`
-        are relative to the size of X.
+        The fields of :class:`skfilter.optimize.Iteration` that are scalars, such as the
+        objective, the constraint's violation `eta` and the first-order error `omega`,
+        at each iteration of that run. `eta` and `omega` are relative to the size of X.
+    n_features_in_ : int
+        The number of columns of X in `fit`.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        The names of those columns, if they are all strings.
+
+    See Also
+    --------
+    NMFCompletion : Predict the missing entries of a table, or ratings.
+    ConstrainedNMF : Factorize under constraints such as smoothness or a sum of one.
+    sklearn.decomposition.NMF : The same model, for complete data.
+
+    References
+    ----------
+    .. [1] R. Baraldi, S. Leyffer and S. Wild, "Using Filter Methods to Guide
+       Convergence for ADMM, with Applications to Nonnegative Matrix Factorization
+       Problems", manuscript, 2024.
 
     Examples
     --------
+    One part explains this table, so the fit also recovers its missing entry:
+
     >>> import numpy as np
     >>> from skfilter import FilterNMF
     >>> X = np.outer([1.0, 2, 3], [1, 2, 3, 4])
@@ -192,7 +236,28 @@ class FilterNMF(FittingNMF):
         H: ArrayLike | None = None,
         entry_weight: MatrixLike | None = None,
     ) -> Self:
-        """Learn the components. The arguments are those of `fit_transform`."""
+        """Learn the components of X.
+
+        Parameters
+        ----------
+        X : array-like or sparse array of shape (n_samples, n_features)
+            The data, with NaN in any gaps. A Dask array or DataFrame is read in chunks.
+        y : None
+            Ignored.
+        W : array-like of shape (n_samples, n_components), optional
+            The starting weights. Pass them, and H, only with ``init="custom"``.
+        H : array-like of shape (n_components, n_features), optional
+            The starting components. Pass them, and W, only with ``init="custom"``.
+        entry_weight : array-like or sparse array, optional
+            The weight of each entry's loss, such as one over its variance. A weight of
+            zero marks a missing entry. It has X's shape, or is a dense column or row
+            that broadcasts to it.
+
+        Returns
+        -------
+        self : FilterNMF
+            The fitted estimator.
+        """
         self._fit(X, y, W, H, entry_weight, needs_weights=False)
         return self
 
@@ -204,22 +269,27 @@ class FilterNMF(FittingNMF):
         H: ArrayLike | None = None,
         entry_weight: MatrixLike | None = None,
     ) -> np.ndarray:
-        """Learn the components, and return what `transform` would.
+        """Learn the components of X, and return each row's weights.
 
         Parameters
         ----------
-        X : {array-like, sparse matrix} of shape (n_samples, n_features)
-            Or a Dask array or DataFrame, which is read in chunks and gives a lazy W.
-        y : ignored
-        W, H : array-like, optional
-            The start, with ``init="custom"``.
-        entry_weight : {array-like, sparse matrix}, optional
-            The weight of each entry's loss, such as one over its variance; zero
-            means missing. Of X's shape, or a column or a row that broadcasts to it.
+        X : array-like or sparse array of shape (n_samples, n_features)
+            The data, with NaN in any gaps. A Dask array or DataFrame is read in chunks.
+        y : None
+            Ignored.
+        W : array-like of shape (n_samples, n_components), optional
+            The starting weights. Pass them, and H, only with ``init="custom"``.
+        H : array-like of shape (n_components, n_features), optional
+            The starting components. Pass them, and W, only with ``init="custom"``.
+        entry_weight : array-like or sparse array, optional
+            The weight of each entry's loss, such as one over its variance. A weight of
+            zero marks a missing entry. It has X's shape, or is a dense column or row
+            that broadcasts to it.
 
         Returns
         -------
-        W : ndarray of shape (n_samples, n_components)
+        ndarray of shape (n_samples, n_components)
+            The weights W, as `transform` finds them. Dask input gives a lazy result.
         """
         found = self._fit(X, y, W, H, entry_weight, needs_weights=True)
         return self.transform(X, entry_weight) if is_dask(X) else found
@@ -233,20 +303,25 @@ class FilterNMF(FittingNMF):
         """Learn from one more batch of rows, without the earlier ones.
 
         The first call is a `fit`. Each later one solves for the batch's weights, and
-        takes one step in the components, which the earlier rows hold back. Send the
-        rows in random order, and make a few passes over a small data set.
+        takes one step in the components, which a summary of the earlier rows restrains.
+        Send the rows in random order, and make a few passes over a small data set.
 
         Parameters
         ----------
-        X : {array-like, sparse matrix} of shape (n_samples, n_features)
-            The first batch should have several times `n_components` rows.
-        y : ignored
-        entry_weight : {array-like, sparse matrix}, optional
-            The weight of each entry's loss; zero means missing.
+        X : array-like or sparse array of shape (n_samples, n_features)
+            The batch, in memory, with NaN in any gaps. The first batch should have
+            several times `n_components` rows.
+        y : None
+            Ignored.
+        entry_weight : array-like or sparse array, optional
+            The weight of each entry's loss, such as one over its variance. A weight of
+            zero marks a missing entry. It has X's shape, or is a dense column or row
+            that broadcasts to it.
 
         Returns
         -------
-        self
+        self : FilterNMF
+            The updated estimator.
         """
         if is_dask(X):
             raise ValueError("A batch must be in memory. For Dask input, call fit.")

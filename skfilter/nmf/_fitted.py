@@ -21,15 +21,18 @@ class FittedNMF(BaseFactorization, ComponentTransformer):
 
         Parameters
         ----------
-        X : {array-like, sparse matrix} of shape (n_samples, n_features)
-            Or a Dask array or DataFrame, which gives a lazy result.
-        entry_weight : {array-like, sparse matrix}, optional
-            The weight of each entry's loss; zero means missing.
+        X : array-like or sparse array of shape (n_samples, n_features)
+            The rows, which may be new, with NaN in any gaps. A Dask array or DataFrame
+            gives a lazy result.
+        entry_weight : array-like or sparse array, optional
+            The weight of each entry's loss, such as one over its variance. A weight of
+            zero marks a missing entry. It has X's shape, or is a dense column or row
+            that broadcasts to it.
 
         Returns
         -------
-        W : ndarray of shape (n_samples, n_components)
-            An empty row gets zeros.
+        ndarray of shape (n_samples, n_components)
+            The weights: W in ``X ~ W @ components_``. An empty row gets zeros.
         """
         if is_dask(X):
             return self._on_dask().apply(self, "_weights", X, entry_weight)
@@ -42,12 +45,18 @@ class FittedNMF(BaseFactorization, ComponentTransformer):
 
         Parameters
         ----------
-        X, entry_weight
-            They take the same forms as in :meth:`transform`.
+        X : array-like or sparse array of shape (n_samples, n_features)
+            The rows, which may be new, with NaN in any gaps. A Dask array or DataFrame
+            gives a lazy result.
+        entry_weight : array-like or sparse array, optional
+            The weight of each entry's loss, such as one over its variance. A weight of
+            zero marks a missing entry. It has X's shape, or is a dense column or row
+            that broadcasts to it.
 
         Returns
         -------
         ndarray of shape (n_samples, n_features)
+            The model's value for every entry, whether it was observed or not.
         """
         if is_dask(X):
             return self._on_dask().apply(self, "predict", X, entry_weight)

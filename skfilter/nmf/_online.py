@@ -13,7 +13,8 @@ from .._factorization import Factor, Penalty
 from .._numerics import Entries, RowQuadratics
 from ._losses import Targets
 
-# A row's say grows as its number to this power, as early rows met poor components.
+# A row's weight grows as its place in the stream to this power, because early rows were
+# fitted to poor components.
 _RECENCY = 8
 # A multiplicative step cannot leave zero, so it starts this share of a mean above it.
 _LIFT = 1e-3
@@ -27,7 +28,7 @@ class Past(NamedTuple):
     weight: float
 
     def faded(self, n_seen: int, n_new: int) -> "Past":
-        """Return what they count as, once a batch has come."""
+        """Lower the earlier rows' weight, now that `n_new` more rows have come."""
         return self._replace(
             weight=self.weight * (n_seen / (n_seen + n_new)) ** _RECENCY
         )

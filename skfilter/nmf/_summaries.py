@@ -8,7 +8,7 @@ from .._numerics import unit_rows
 
 
 def explained_shares(prior: RowPrior, H: np.ndarray, residual: float) -> np.ndarray:
-    """Divide what is explained, given the relative residual, among the components.
+    """Divide the explained share of X's sum of squares among the components.
 
     Each gets its inner product with the whole reconstruction, so that what two have in
     common is split between them.

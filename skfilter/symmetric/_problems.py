@@ -1,4 +1,4 @@
-"""Problems (7), (8) and (9) of the paper, as `factored_admm` takes them."""
+"""Problems 7, 8 and 9 of Sun (2023), in the form that `factored_admm` takes."""
 
 from collections.abc import Callable
 

@@ -18,55 +18,95 @@ from ._spectral import leading_pairs, nonnegative_rotation
 
 # The signed fit only has to find the span, which it does in its first steps.
 _SIGNED_ITERATIONS = 15
-# The share of the noise's spectral norm: all of it would also shrink the signal.
+# The ridge, as a share of the noise's spectral norm. All of that norm would also shrink
+# the signal.
 _RIDGE = 0.5
-# A refit must weaken the ridge by a fifth; an exact fit has lost half its digits.
+# Refits go on while each weakens the ridge by a fifth. They end once the loss is under
+# `_EXACT` times that of zero factors, as half of its digits are then lost to rounding.
 _MOST_REFITS, _MUCH_WEAKER, _EXACT = 12, 0.8, 1e-8
 
 
 class SymmetricNMF(OneFactorEstimator):
-    """Factorize a symmetric matrix as ``H'H``, with H nonnegative, from known entries.
+    """Cluster nodes softly from their similarities, and predict the unknown ones.
 
-    It completes a matrix of similarities, and clusters its nodes softly. NaN marks a
-    missing entry; one that is known across the diagonal is taken from there. It runs
-    :func:`~skfilter.optimize.factored_admm` briefly with either sign, rotates that
-    factor to be nearly nonnegative, and runs on from there.
+    This symmetric nonnegative matrix factorization (NMF) finds a nonnegative H with
+    ``X ~ H.T @ H`` on the known entries, a problem taken from Sun [1]_. NaN marks a
+    missing entry; one that is known across the diagonal is taken from there. A fit
+    first finds a factor of either sign, rotates it to be nearly nonnegative, and runs
+    :func:`~skfilter.optimize.factored_admm` from there.
 
     Parameters
     ----------
     n_components : int, default=2
+        The number of clusters, which is the rank of H. It cannot exceed the number of
+        nodes. `score` can choose it in a ``GridSearchCV``.
     unstored : {"missing", "zero"}, default="missing"
-        What an entry that a sparse X does not store is. For a graph, say "zero".
+        The meaning of an entry that a sparse X does not store. Use "zero" for a graph,
+        where it means that there is no edge.
     alpha : float, default=1.0
-        The ridge on H, relative to one that suits the misfit and the gaps. It keeps
-        unknown entries from running wild. It fades as the fit becomes exact, and is
-        zero if there is no gap.
+        The strength of a ridge penalty on H, as a multiple of one that is chosen from
+        the residual and the share of gaps. Raise it if the predictions of unknown
+        entries are too large, and lower it if they are shrunk too far. The penalty
+        fades as the fit becomes exact, and is zero if there is no gap.
     rho : float or None, default=1.0
-        The first weight of the splitting's penalty, relative to the loss. It adapts.
+        The first penalty of the solver, the alternating direction method of multipliers
+        (ADMM): how strongly it ties two copies of the factor together. It has no unit
+        and it adapts, so it seldom needs changing. None means 1.
     tol : float, default=1e-4
-        Bound on the relative violation and step.
+        The tolerance of the stopping test. It bounds the gap between the two copies,
+        the last step and the objective's last fall, each relative to its own scale.
+        Lower it for a more exact answer.
     max_iter : int, default=3000
+        The greatest number of iterations in a run of the solver. Reaching it raises a
+        ``ConvergenceWarning``; raise it then, or raise `tol`.
     n_init : int, default=1
-        Starts to try; those after the first are random.
+        The number of starts, of which the one with the lowest objective is kept. All
+        but the first are random. Raise it to escape a poor local minimum.
     random_state : int or RandomState, optional
+        Seeds the starts. Pass an int for the same result each time.
     verbose : int, default=0
-        Whether to show a progress bar.
+        If positive, a progress bar shows the residuals as they fall.
 
     Attributes
     ----------
     components_ : ndarray of shape (n_components, n_nodes)
-        H, with the longest row first.
+        How strongly each node belongs to each cluster: H in ``X ~ H.T @ H``. The row
+        with the greatest norm comes first.
     labels_ : ndarray of shape (n_nodes,)
-        Each node's strongest component; 0 if it has none.
+        Each node's strongest component, or 0 if it has none.
     reconstruction_err_ : float
-        The (weighted) Frobenius norm of the residual on the known entries.
-    n_iter_, converged_, rho_, history_
-        As for :class:`FilterNMF`.
-    n_components_, n_features_in_, feature_names_in_
-        As in scikit-learn.
+        The weighted Frobenius norm of the residual on the known entries.
+    n_components_ : int
+        The number of components that were fitted.
+    n_iter_ : int
+        The number of iterations of the solver's run that gave the components.
+    converged_ : bool
+        Whether that run met `tol`.
+    rho_ : float
+        The ADMM penalty at the end of that run.
+    history_ : dict of ndarray
+        The fields of :class:`skfilter.optimize.Iteration` that are scalars, such as the
+        objective, the constraint's violation `eta` and the first-order error `omega`,
+        at each iteration of that run.
+    n_features_in_ : int
+        The number of columns of X in `fit`.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        The names of those columns, if they are all strings.
+
+    See Also
+    --------
+    SDPCommunityDetection : Count a graph's communities, and give each node one.
+    FilterNMF : Factorize rows of features.
+
+    References
+    ----------
+    .. [1] C. Sun, "A Customized ADMM Approach for Large-Scale Nonconvex Semidefinite
+       Programming", 2023.
 
     Examples
     --------
+    The similarity of the first node to the last is unknown, and is predicted to be 3:
+
     >>> import numpy as np
     >>> from skfilter import SymmetricNMF
     >>> X = np.array([[1, 2, np.nan], [2, 4, 6], [np.nan, 6, 9]])
@@ -111,19 +151,25 @@ class SymmetricNMF(OneFactorEstimator):
         y: ArrayLike | None = None,
         entry_weight: MatrixLike | None = None,
     ) -> Self:
-        """Factorize a square matrix.
+        """Factorize a square matrix of similarities.
 
         Parameters
         ----------
-        X : {array-like, sparse matrix} of shape (n_nodes, n_nodes)
-        y : ignored
-        entry_weight : {array-like, sparse matrix}, optional
-            As for :class:`FilterNMF`. The two sides of the diagonal are averaged,
-            where both are observed.
+        X : array-like or sparse array of shape (n_nodes, n_nodes)
+            The symmetric similarities, with NaN where they are unknown. One triangle is
+            enough, if the other is missing.
+        y : None
+            Ignored.
+        entry_weight : array-like or sparse array, optional
+            The weight of each entry's loss, such as one over its variance. A weight of
+            zero marks a missing entry. It has X's shape, or is a dense column or row
+            that broadcasts to it. A pair that is observed on both sides of the diagonal
+            takes the mean of its two weights.
 
         Returns
         -------
-        self
+        self : SymmetricNMF
+            The fitted estimator.
         """
         self._fit(X, y, entry_weight)
         return self
@@ -134,7 +180,27 @@ class SymmetricNMF(OneFactorEstimator):
         y: ArrayLike | None = None,
         entry_weight: MatrixLike | None = None,
     ) -> np.ndarray:
-        """Call :meth:`fit`, and fold in the nodes as `transform` does."""
+        """Factorize a square matrix of similarities, and return the memberships.
+
+        Parameters
+        ----------
+        X : array-like or sparse array of shape (n_nodes, n_nodes)
+            The symmetric similarities, with NaN where they are unknown. One triangle is
+            enough, if the other is missing.
+        y : None
+            Ignored.
+        entry_weight : array-like or sparse array, optional
+            The weight of each entry's loss, such as one over its variance. A weight of
+            zero marks a missing entry. It has X's shape, or is a dense column or row
+            that broadcasts to it. A pair that is observed on both sides of the diagonal
+            takes the mean of its two weights.
+
+        Returns
+        -------
+        ndarray of shape (n_nodes, n_components)
+            How strongly each node belongs to each cluster. It is solved as in
+            `transform`, and is close to ``components_.T``.
+        """
         return self._fit(X, y, entry_weight)
 
     def fit_predict(
@@ -143,7 +209,28 @@ class SymmetricNMF(OneFactorEstimator):
         y: ArrayLike | None = None,
         entry_weight: MatrixLike | None = None,
     ) -> np.ndarray:
-        """Call :meth:`fit`, and return `labels_`."""
+        """Factorize a square matrix of similarities, and return each node's cluster.
+
+        It warns if some component is no node's strongest.
+
+        Parameters
+        ----------
+        X : array-like or sparse array of shape (n_nodes, n_nodes)
+            The symmetric similarities, with NaN where they are unknown. One triangle is
+            enough, if the other is missing.
+        y : None
+            Ignored.
+        entry_weight : array-like or sparse array, optional
+            The weight of each entry's loss, such as one over its variance. A weight of
+            zero marks a missing entry. It has X's shape, or is a dense column or row
+            that broadcasts to it. A pair that is observed on both sides of the diagonal
+            takes the mean of its two weights.
+
+        Returns
+        -------
+        ndarray of shape (n_nodes,)
+            Each node's strongest component, which is also stored as `labels_`.
+        """
         self.fit(X, y, entry_weight)
         if (count := len(np.unique(self.labels_))) < self.n_components:
             warn(
@@ -156,13 +243,46 @@ class SymmetricNMF(OneFactorEstimator):
     def transform(
         self, X: MatrixLike, entry_weight: MatrixLike | None = None
     ) -> np.ndarray:
-        """Return new nodes' factors, from their similarities to the fitted ones."""
+        """Return how strongly each new node belongs to each cluster.
+
+        Parameters
+        ----------
+        X : array-like or sparse array of shape (n_new, n_nodes)
+            Each new node's similarities to the fitted nodes, with NaN where they are
+            unknown.
+        entry_weight : array-like or sparse array, optional
+            The weight of each entry's loss, such as one over its variance. A weight of
+            zero marks a missing entry. It has X's shape, or is a dense column or row
+            that broadcasts to it.
+
+        Returns
+        -------
+        ndarray of shape (n_new, n_components)
+            The nonnegative memberships whose product with `components_` best fits X.
+        """
         return self._fold_in(*self._read(X, entry_weight))
 
     def predict(
         self, X: MatrixLike, entry_weight: MatrixLike | None = None
     ) -> np.ndarray:
-        """Return each new node's strongest component."""
+        """Return each new node's strongest component.
+
+        Parameters
+        ----------
+        X : array-like or sparse array of shape (n_new, n_nodes)
+            Each new node's similarities to the fitted nodes, with NaN where they are
+            unknown.
+        entry_weight : array-like or sparse array, optional
+            The weight of each entry's loss, such as one over its variance. A weight of
+            zero marks a missing entry. It has X's shape, or is a dense column or row
+            that broadcasts to it.
+
+        Returns
+        -------
+        ndarray of shape (n_new,)
+            The cluster in which each node has its greatest membership, or 0 if it has
+            none.
+        """
         return self._fold_in(*self._read(X, entry_weight)).argmax(axis=1)
 
     @borrowed_threads()
@@ -172,7 +292,28 @@ class SymmetricNMF(OneFactorEstimator):
         y: ArrayLike | None = None,
         entry_weight: MatrixLike | None = None,
     ) -> float:
-        """Return minus the mean squared error on hidden similarities of new nodes."""
+        """Return minus the mean squared error on hidden similarities of new nodes.
+
+        Each fifth of the columns is hidden in turn, and predicted from the rest of its
+        row.
+
+        Parameters
+        ----------
+        X : array-like or sparse array of shape (n_new, n_nodes)
+            Each new node's similarities to the fitted nodes, with NaN where they are
+            unknown.
+        y : None
+            Ignored.
+        entry_weight : array-like or sparse array, optional
+            The weight of each entry's loss, such as one over its variance. A weight of
+            zero marks a missing entry. It has X's shape, or is a dense column or row
+            that broadcasts to it. The mean is then weighted.
+
+        Returns
+        -------
+        float
+            Minus the mean squared error of the hidden entries. Higher is better.
+        """
         return self._held_out_score(self._read(X, entry_weight)[0])
 
     @fit_method
@@ -214,7 +355,7 @@ class SymmetricNMF(OneFactorEstimator):
         result = self._best_run(
             SymmetricFit(entries, self.alpha * noise), start, random
         )
-        # A fit also absorbs noise, in the share that its entries are of the data's.
+        # The factor also fits some noise, in proportion to its number of entries.
         spare = 1 - 2 * start.size / entries.n_observed
         for _ in range(_MOST_REFITS if self.alpha and spare > 0 else 0):
             loss = result.objective - self.alpha * noise * np.vdot(result.x, result.x)

@@ -12,7 +12,8 @@ from .targets import Targets
 
 _SWEEPS = 4  # cheap steps, which bring a row near enough for Newton's to be whole ones
 _MOST_STEPS = 100
-# A row is done once a step promises this share of its loss; that step squares it again.
+# A row is done once a step promises to remove only this share of its loss. That step is
+# still taken, and as Newton's method converges quadratically, about the square remains.
 _SETTLED = 1e-7
 _SUFFICIENT = 1e-4  # of the promised decrease: whole steps pass near the minimum
 _GRAM_ENTRIES = 2**21  # of the rows' curvature matrices that are held at once
