@@ -65,12 +65,13 @@ class FittedNMF(BaseFactorization, ComponentTransformer):
 
     def _weights(self, X: Any, entry_weight: Any) -> np.ndarray:
         X, data = self._read(X, entry_weight, reset=False)
-        return np.ascontiguousarray(self._fold(X, entry_weight, data), X.dtype)
+        W = self._fold(data, self._targets(X, entry_weight))
+        return np.ascontiguousarray(W, X.dtype)
 
-    def _fold(self, X: Any, entry_weight: Any, data: Data) -> np.ndarray:
-        """Return the best W for a validated X."""
+    def _fold(self, data: Data, targets: Targets | None) -> np.ndarray:
+        """Return the best W for the targets, or for `data` under the squared loss."""
         H, penalty = self._basis(), self._row_penalty()
-        if (targets := self._targets(X, entry_weight)) is None:
+        if targets is None:
             return fold_in(data, H, penalty).W
         return fold_under(targets, H, penalty).W
 

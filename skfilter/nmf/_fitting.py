@@ -37,7 +37,7 @@ class FittingNMF(FittedNMF):
         X, data = self._read(X, entry_weight, reset=True)
         rank, start = self._rank_and_start(data, W, H)
         if start is _WARM:
-            start = self._fold(X, entry_weight, data).T, self._basis()
+            start = self._fold(data, self._targets(X, entry_weight)).T, self._basis()
         problem = data, rank, start, (penalties := self._penalties(data))
         if loss is None:
             runs = self._runs(*problem, self._fixed(rank))
@@ -103,12 +103,9 @@ class FittingNMF(FittedNMF):
         X, data = self._read(X, entry_weight, reset=False)
         if not data.n_observed:
             return
-        H, on_W, targets = (
-            self._basis(),
-            self._row_penalty(),
-            self._targets(X, entry_weight),
-        )
-        W = self._fold(X, entry_weight, data)
+        H, on_W = self._basis(), self._row_penalty()
+        targets = self._targets(X, entry_weight)
+        W = self._fold(data, targets)
         prior = self._fitted_prior() or RowPrior.of(W, 0.0)
         n_seen = getattr(self, "n_samples_seen_", 0) or X.shape[0]
         past = _online.Past(prior, getattr(self, "_n_counted", 0) or n_seen)
