@@ -69,7 +69,7 @@ class FilterNMF(FittingNMF):
         residual to be less than 0.0003 times the norm of X.
     max_iter : int, default=3000
         The greatest number of iterations in a run of the solver. Reaching it raises a
-        ``ConvergenceWarning``; raise it then, or raise `tol`.
+        ``ConvergenceWarning``; increase it then, or increase `tol`.
     alpha_W : float, default=0.0
         The strength of the penalty on W, which is multiplied by the number of features.
         Raise it for smaller weights or, with `l1_ratio`, sparser ones.

@@ -48,7 +48,7 @@ class NonnegativePCA(OneFactorEstimator):
         Lower it for a more exact answer.
     max_iter : int, default=3000
         The greatest number of iterations in a run of the solver. Reaching it raises a
-        ``ConvergenceWarning``; raise it then, or raise `tol`.
+        ``ConvergenceWarning``; increase it then, or increase `tol`.
     n_init : int, default=16
         The number of starts for each component. They are the leading principal axes
         with either sign, and then random mixtures of those. Raise it if the components

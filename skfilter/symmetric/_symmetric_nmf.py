@@ -58,7 +58,7 @@ class SymmetricNMF(OneFactorEstimator):
         Lower it for a more exact answer.
     max_iter : int, default=3000
         The greatest number of iterations in a run of the solver. Reaching it raises a
-        ``ConvergenceWarning``; raise it then, or raise `tol`.
+        ``ConvergenceWarning``; increase it then, or increase `tol`.
     n_init : int, default=1
         The number of starts, of which the one with the lowest objective is kept. All
         but the first are random. Raise it to escape a poor local minimum.
