@@ -11,15 +11,30 @@ from .aliases import MatrixLike
 
 
 class SparsePlusLowRank:
-    """The symmetric matrix ``sparse + basis @ diag(weights) @ basis.T``, never formed.
+    """A symmetric matrix that is stored as a sparse part plus a part of low rank.
+
+    The matrix is ``sparse + basis @ diag(weights) @ basis.T``. It can be multiplied by
+    an array with ``@`` without being formed, so use it as the cost of a semidefinite
+    engine where the dense matrix would not fit in memory.
 
     Parameters
     ----------
     sparse : array-like or sparse array of shape (n, n), optional
-        Symmetric.
+        The sparse part, which must be symmetric. It is zero by default.
     basis : array-like of shape (n, k), optional
+        The vectors of the low-rank part, one in each column. By default there are none.
+        Give `sparse`, `basis` or both.
     weights : array-like of shape (k,), optional
-        Of either sign; ones by default.
+        The weight of each column of `basis`, of either sign. The default is ones.
+
+    Attributes
+    ----------
+    shape : tuple of int
+        The shape (n, n) of the whole matrix.
+
+    See Also
+    --------
+    low_rank_admm : Solve a semidefinite relaxation with such a cost.
 
     Examples
     --------
@@ -70,11 +85,28 @@ class SparsePlusLowRank:
         return SparsePlusLowRank(divided, self.basis, self.weights / unit)
 
     def low_rank_product(self, X: np.ndarray) -> np.ndarray:
-        """Return the low-rank part times X."""
+        """Multiply an array by the low-rank part alone.
+
+        Parameters
+        ----------
+        X : ndarray of shape (n,) or (n, m)
+            The vector or matrix to multiply.
+
+        Returns
+        -------
+        ndarray of shape (n,) or (n, m)
+            The product ``basis @ diag(weights) @ basis.T @ X``.
+        """
         return np.asarray(self.basis @ (self.weights * (X.T @ self.basis)).T)
 
     def toarray(self) -> np.ndarray:
-        """Return the dense matrix."""
+        """Form the whole matrix.
+
+        Returns
+        -------
+        ndarray of shape (n, n)
+            The sum of the two parts, as a dense array.
+        """
         dense = np.asarray(self.sparse.toarray())
         if self.weights.size:
             dense += (self.basis * self.weights) @ self.basis.T

@@ -11,20 +11,36 @@ def accepting_rule(by_filter: bool, by_objective: bool) -> str:
 
 
 class Filter:
-    """Pairs (eta, omega) of violation and first-order error, none dominating another.
+    """A record of past errors, which a new point must improve on to be accepted.
 
-    A point is acceptable if, for every entry ``(eta_l, omega_l)``,
+    Each entry is a pair of a constraint violation (eta) and a first-order error
+    (omega). No entry is better than another in both. Following Baraldi et al. [1]_, a
+    point is acceptable if, for every entry ``(eta_l, omega_l)``, either
     ``eta <= beta * eta_l`` or ``omega <= omega_l - gamma * eta``.
 
     Parameters
     ----------
-    beta, gamma : float in (0, 1)
-        The envelope: how clearly a point must improve on an entry.
+    beta : float, default=0.9
+        The share of an entry's violation that a point must get down to. It lies between
+        0 and 1, and a smaller one is stricter.
+    gamma : float, default=0.1
+        The fall in omega that a point needs otherwise, for each unit of its own
+        violation. It lies between 0 and 1, and a larger one is stricter.
 
     Attributes
     ----------
     entries : list of (float, float)
-        In order of rising eta, and so of falling omega.
+        The pairs (eta, omega), in order of rising eta, and so of falling omega.
+
+    See Also
+    --------
+    filter_admm : The engine whose steps a filter judges.
+
+    References
+    ----------
+    .. [1] R. Baraldi, S. Leyffer and S. Wild, "Using Filter Methods to Guide
+       Convergence for ADMM, with Applications to Nonnegative Matrix Factorization
+       Problems", manuscript, 2024.
 
     Examples
     --------
@@ -45,16 +61,37 @@ class Filter:
         self.entries: list[tuple[float, float]] = []
 
     def accepts(self, eta: float, omega: float) -> bool:
-        """Return whether the pair is finite and passes the envelope test (12)."""
+        """Return whether a point clearly improves on every entry.
+
+        Parameters
+        ----------
+        eta : float
+            The constraint violation.
+        omega : float
+            The first-order error.
+
+        Returns
+        -------
+        bool
+            Whether the pair is finite, and beats each entry in one of the two errors.
+        """
         return math.isfinite(eta + omega) and all(
             eta <= self.beta * eta_l or omega <= omega_l - self.gamma * eta
             for eta_l, omega_l in self.entries
         )
 
     def add(self, eta: float, omega: float) -> None:
-        """Enter a pair and drop those it dominates.
+        """Enter a pair, and drop the entries that are no better in either error.
 
-        A pair with ``eta == 0`` stays out, so a feasible point is always acceptable.
+        A pair stays out if an entry is at least as good in both. So does one with
+        ``eta == 0``, so that a feasible point is always acceptable.
+
+        Parameters
+        ----------
+        eta : float
+            The constraint violation.
+        omega : float
+            The first-order error.
         """
         if not eta > 0 or any(e <= eta and o <= omega for e, o in self.entries):
             return
@@ -62,7 +99,25 @@ class Filter:
         self.entries = sorted([*kept, (eta, omega)])
 
     def needs_restoration(self, eta: float, omega: float, tol: float) -> bool:
-        """Return whether a refused pair meets one of the triggers (14a) and (14b)."""
+        """Return whether a refused point calls for the restoration phase.
+
+        These are the conditions 14a and 14b of Baraldi et al.
+
+        Parameters
+        ----------
+        eta : float
+            The constraint violation.
+        omega : float
+            The first-order error.
+        tol : float
+            The first-order error that counts as zero.
+
+        Returns
+        -------
+        bool
+            True if the pair is not finite, if the violation is too large for the
+            filter, or if omega has vanished while the violation has not fallen.
+        """
         if not math.isfinite(eta + omega):
             return True
         if not self.entries:

@@ -30,26 +30,64 @@ class PrimalDual(NamedTuple):
 
 
 class BlockProblem(SplitProblem[PrimalDual]):
-    """``min f(x)`` subject to ``c(x) = 0`` and ``lower <= x <= upper``, in blocks.
+    """A problem for the ADMM engines, built from plain functions.
 
-    Blocks are minimised by L-BFGS-B, and restoration minimises ``|c(x)|^2`` over all
-    of x. Override :meth:`minimize_block` or :meth:`restore` where you know better;
-    their points are named tuples ``(x, y)``. The functions are called only within
-    the bounds.
+    The problem is ``min f(x)`` subject to ``c(x) = 0`` and ``lower <= x <= upper``,
+    with the variables split into blocks. The functions are called only within the
+    bounds.
+
+    Each block is minimised by L-BFGS-B, and restoration minimises ``|c(x)|^2`` over all
+    of x. Override :meth:`minimize_block` or :meth:`restore` if you have a faster way.
+    The points that the methods take and return are named tuples ``(x, y)`` of the
+    variables and the multipliers.
 
     Parameters
     ----------
     objective : callable
-        ``f(x) -> float``, for a 1-D array x.
+        The function f, which takes an array of shape (n,) and returns a float.
     constraints : callable
-        ``c(x) -> array of shape (m,)``.
+        The function c, which returns the m values that must be zero. Write an
+        inequality as an equality with a bounded slack variable.
     blocks : sequence of index sequences or slices
-        Each variable belongs to exactly one.
-    gradient, jacobian : callable, optional
-        Of shapes (n,) and (m, n); the Jacobian may be sparse or a LinearOperator.
-        Finite differences stand in for one left out.
+        The indices of the variables in each block. Every variable belongs to exactly
+        one. Group those that are easy to solve for together.
+    gradient : callable, optional
+        A function of x that returns the gradient of f, of shape (n,). Without it,
+        finite differences are used, which is slower.
+    jacobian : callable, optional
+        A function of x that returns the Jacobian of c, of shape (m, n), as an array, a
+        sparse matrix or a LinearOperator. Without it, finite differences are used.
     bounds : (lower, upper) or scipy.optimize.Bounds, optional
-        Scalars or arrays of shape (n,), infinite where there is no bound.
+        The bounds on x, as scalars or arrays of shape (n,) that are infinite where
+        there is no bound. By default there are none.
+
+    Attributes
+    ----------
+    n_blocks : int
+        The number of blocks.
+    cost_scale : float
+        The factor on the tolerance of the first-order error. :meth:`start` sets it
+        below 1 if the objective's gradient is under 0.01, both at the start and at a
+        second point.
+
+    See Also
+    --------
+    filter_admm : Solve the problem.
+    SplitProblem : The base class, for variables that are stored in your own way.
+
+    Examples
+    --------
+    The point of the hyperbola ``x0 x1 = 4`` nearest the origin:
+
+    >>> from skfilter.optimize import BlockProblem, filter_admm
+    >>> problem = BlockProblem(
+    ...     objective=lambda x: x @ x,
+    ...     constraints=lambda x: [x[0] * x[1] - 4],
+    ...     blocks=[[0], [1]],
+    ...     bounds=(0, 10),
+    ... )
+    >>> filter_admm(problem, [1.0, 3.0]).x.round(4)
+    array([2., 2.])
     """
 
     def __init__(
@@ -77,7 +115,20 @@ class BlockProblem(SplitProblem[PrimalDual]):
             )
 
     def start(self, x0: ArrayLike, y0: ArrayLike | None) -> PrimalDual:
-        """Check the shapes, and move `x0` within the bounds."""
+        """Check the shapes, and build the first point within the bounds.
+
+        Parameters
+        ----------
+        x0 : array-like
+            The starting variables.
+        y0 : array-like or None
+            The starting multipliers, or None if the caller gave none.
+
+        Returns
+        -------
+        PrimalDual
+            The first point.
+        """
         x = np.array(x0, dtype=float)
         if x.ndim != 1 or not np.isfinite(x).all():
             raise ValueError("x0 must be a 1-D array of finite numbers.")
@@ -102,34 +153,130 @@ class BlockProblem(SplitProblem[PrimalDual]):
         return PrimalDual(x, y)
 
     def solution(self, point: PrimalDual) -> tuple[np.ndarray, np.ndarray]:
-        """Return x and y."""
+        """Return the variables and the multipliers.
+
+        Parameters
+        ----------
+        point : PrimalDual
+            The point to report.
+
+        Returns
+        -------
+        x : ndarray
+            The variables, which become the result's `x`.
+        y : ndarray
+            The multipliers, which become the result's `multipliers`.
+        """
         return point.x, point.y
 
     def objective(self, point: PrimalDual) -> float:
-        """Return f(x)."""
+        """Evaluate the objective.
+
+        Parameters
+        ----------
+        point : PrimalDual
+            The variables and the multipliers.
+
+        Returns
+        -------
+        float
+            The objective ``f(x)``.
+        """
         return float(self._objective(point.x))
 
     def lagrangian(self, point: PrimalDual, rho: float) -> float:
-        """Return L(x, y)."""
+        """Evaluate the augmented Lagrangian.
+
+        Parameters
+        ----------
+        point : PrimalDual
+            The variables and the multipliers.
+        rho : float
+            The penalty.
+
+        Returns
+        -------
+        float
+            The value of ``f(x) - y'c(x) + (rho / 2) |c(x)|^2``.
+        """
         c = self._c(point.x)
         return self.objective(point) + float(c @ (rho / 2 * c - point.y))
 
     def measure(self, point: PrimalDual, rho: float) -> tuple[float, float]:
-        """Return eta and omega."""
+        """Measure how far a point is from being feasible, and from being stationary.
+
+        Parameters
+        ----------
+        point : PrimalDual
+            The variables and the multipliers.
+        rho : float
+            The penalty.
+
+        Returns
+        -------
+        eta : float
+            The constraint violation ``|c(x)|``.
+        omega : float
+            The first-order error: the length of a unit gradient step on the augmented
+            Lagrangian, after it is projected onto the bounds.
+        """
         slope = self._lagrangian_gradient(point, rho, slice(None))
         step = projected_step(point.x, slope, *self._box(point.x))
         return self._violation(point.x), float(np.linalg.norm(step))
 
     def descend_block(self, point: PrimalDual, block: int, rho: float) -> PrimalDual:
-        """Backtrack along the projection arc."""
+        """Take a projected gradient step in one block, with a backtracking search.
+
+        Parameters
+        ----------
+        point : PrimalDual
+            The variables and the multipliers.
+        block : int
+            The number of the block to change, counted from 0.
+        rho : float
+            The penalty.
+
+        Returns
+        -------
+        PrimalDual
+            A new point, in which only that block has changed.
+        """
         return self._improve_block(armijo_step, point, block, rho)
 
     def minimize_block(self, point: PrimalDual, block: int, rho: float) -> PrimalDual:
-        """Minimise L over one block with L-BFGS-B."""
+        """Minimise the augmented Lagrangian over one block, by L-BFGS-B.
+
+        Parameters
+        ----------
+        point : PrimalDual
+            The variables and the multipliers.
+        block : int
+            The number of the block to change, counted from 0.
+        rho : float
+            The penalty.
+
+        Returns
+        -------
+        PrimalDual
+            A new point, in which only that block has changed.
+        """
         return self._improve_block(minimize_in_box, point, block, rho)
 
     def update_multipliers(self, point: PrimalDual, rho: float) -> PrimalDual:
-        """Take the first-order step (7)."""
+        """Update the multipliers (equation 7 of Baraldi et al.).
+
+        Parameters
+        ----------
+        point : PrimalDual
+            The variables and the multipliers.
+        rho : float
+            The penalty.
+
+        Returns
+        -------
+        PrimalDual
+            A new point, with ``y - rho c(x)`` in place of y.
+        """
         return PrimalDual(point.x, point.y - rho * self._c(point.x))
 
     def restore(
@@ -138,7 +285,23 @@ class BlockProblem(SplitProblem[PrimalDual]):
         previous: PrimalDual,
         acceptable: Callable[[PrimalDual], bool],
     ) -> PrimalDual | None:
-        """Minimise the violation, stopping at the first acceptable point."""
+        """Minimise the violation, and stop at the first acceptable point.
+
+        Parameters
+        ----------
+        trial : PrimalDual
+            The refused point, from which to start.
+        previous : PrimalDual
+            The last accepted point, from which to start if `trial` has run away.
+        acceptable : callable
+            A function that returns whether the filter accepts a point.
+
+        Returns
+        -------
+        PrimalDual or None
+            An acceptable point, or else a local minimiser of the violation, or None if
+            neither was found.
+        """
         x, y = trial
         if not self._violation(x) <= _RUNAWAY * (1 + self._violation(previous.x)):
             x = previous.x

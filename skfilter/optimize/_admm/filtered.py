@@ -1,4 +1,7 @@
-"""Multi-block ADMM, made convergent by a filter."""
+"""Multi-block ADMM, made convergent by a filter.
+
+Line numbers refer to Algorithm 2 of Baraldi, Leyffer and Wild.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -33,44 +36,74 @@ def filter_admm(
 ) -> Result:
     """Solve ``min f(x)`` subject to ``c(x) = 0`` and bounds, a block at a time.
 
-    Each iteration lowers the augmented Lagrangian by passes over the blocks until a
-    filter accepts the violation eta and the first-order error omega, then sets
-    ``y <- y - rho c(x)``. If the passes cannot get there, a restoration phase lowers
-    the violation and rho rises. Every iterate is within the bounds; the equalities
-    hold in the limit. This is Algorithm 2 of the paper below.
+    This is the alternating direction method of multipliers (ADMM) with a safeguard,
+    Algorithm 2 of Baraldi et al. [1]_. Each iteration lowers the augmented Lagrangian
+    ``f(x) - y'c(x) + (rho / 2) |c(x)|^2`` by passes over the blocks, until a
+    :class:`Filter` accepts the constraint violation (eta) and the first-order error
+    (omega). It then replaces the multipliers y by ``y - rho c(x)``. If the passes find
+    no acceptable point, a restoration phase lowers the violation alone, and rho rises.
+    Every iterate is within the bounds; the equalities hold in the limit.
 
     Parameters
     ----------
     problem : SplitProblem
-        Usually a :class:`BlockProblem`.
-    x0, y0 : array-like
-        The start, and optionally its multipliers.
+        The objective, constraints and blocks, usually as a :class:`BlockProblem`.
+    x0 : array-like
+        The starting point. For a :class:`BlockProblem` it has shape (n,), and is moved
+        within the bounds.
+    y0 : array-like, optional
+        The starting multipliers, one for each constraint. A :class:`BlockProblem`
+        starts them at zero. Pass an earlier result's to resume from it.
     rho : float, default=1.0
-        The first penalty, the weight in ``(rho / 2) |c(x)|^2``.
-    scheme : {"cyclic_minimization", "cyclic_gradient", "greedy_gradient"}
-        An iteration's first pass. Later passes always minimise.
+        The first penalty. A larger one favours feasibility early, and a smaller one the
+        objective. The engine adapts it, so it seldom needs changing.
+    scheme : str, default="cyclic_minimization"
+        The first pass of each iteration. "cyclic_minimization" minimises over each
+        block in turn. "cyclic_gradient" takes one projected gradient step in each,
+        which makes a cheaper pass. "greedy_gradient" takes only the best block's
+        gradient step. Later passes always minimise.
     tol : float, default=1e-6
-        Stop when eta and omega are both at most this. If the objective's gradient is
-        far below 1 throughout, omega must be smaller in proportion.
+        The run succeeds when the constraint violation (eta) and the first-order error
+        (omega) are both at most this. If the objective's gradient is far below 1
+        throughout, omega must be smaller in proportion.
     rtol : float, optional
-        If given, each must also have fallen to this share of its size at the outset.
-    max_iter, max_inner : int
-        Limits on iterations, and on passes in one iteration before restoration.
+        If given, each of the two errors must also fall to this share of its size at the
+        outset. Use it where you do not know their scale.
+    max_iter : int, default=3000
+        The greatest number of iterations. A run that reaches it returns its last point,
+        with the outcome ``ITERATION_LIMIT``.
+    max_inner : int, default=200
+        The greatest number of passes in one iteration, after which restoration begins.
+        Lower it if passes are costly.
     max_rho_decreases : int, default=30
-        How often a needlessly large rho may be lowered. The paper's method has 0.
-    beta, gamma : float
-        The envelope of the :class:`Filter`.
+        How many times a needlessly large rho may be lowered. Pass 0 for the published
+        method, in which rho only rises.
+    beta : float, default=0.9
+        A point improves on an entry of the filter if its violation is at most `beta`
+        times the entry's. It lies between 0 and 1, and a smaller one is stricter.
+    gamma : float, default=0.1
+        A point also improves on an entry if its first-order error is lower by `gamma`
+        times its own violation. It lies between 0 and 1, and a larger one is stricter.
     callback : callable, optional
-        Called with each :class:`Iteration`. Returning True stops the run.
+        A function that is called with each :class:`Iteration`, to watch the run. If it
+        returns True, the run stops.
 
     Returns
     -------
     Result
+        The last point `x`, its `multipliers`, the `outcome` and the `history`. `x` is
+        within the bounds, and meets the equalities to within `eta`.
+
+    See Also
+    --------
+    admm : The same method without the filter.
+    minimize : Solve a smooth problem without blocks, which is usually faster.
 
     References
     ----------
-    Baraldi, Leyffer and Wild, "Using filter methods to guide convergence for
-    ADMM, with applications to nonnegative matrix factorization problems".
+    .. [1] R. Baraldi, S. Leyffer and S. Wild, "Using Filter Methods to Guide
+       Convergence for ADMM, with Applications to Nonnegative Matrix Factorization
+       Problems", manuscript, 2024.
 
     Examples
     --------
@@ -142,7 +175,7 @@ class _Search(Generic[Point]):
     def descend(
         self, point: Point, rho: float, may_accelerate: bool
     ) -> tuple[Trial[Point], float | None]:
-        """Run lines 3 to 11.
+        """Pass over the blocks until a trial is kept or given up (lines 3 to 11).
 
         Return the last trial and, if it calls for restoration, the decrease in the
         augmented Lagrangian that led to it. As in the paper's text, only a refused
@@ -175,7 +208,7 @@ class _Search(Generic[Point]):
     def restore(
         self, trial: Trial[Point], previous: Point, rho: float
     ) -> Trial[Point] | None:
-        """Run lines 14 and 15."""
+        """Lower the violation until the filter accepts (lines 14 and 15)."""
 
         def acceptable(candidate: Point) -> bool:
             return self.seen.accepts(*self.problem.measure(candidate, rho))

@@ -1,4 +1,4 @@
-"""The stopping test (16) of the engines that take a `SplitProblem`."""
+"""The stopping test of the ADMM engines (equation 16 of Baraldi et al.)."""
 
 import math
 from dataclasses import dataclass

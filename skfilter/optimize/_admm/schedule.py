@@ -8,7 +8,8 @@ _LARGEST_RHO = 1e20  # f is lost in the penalty's rounding by then
 class PenaltySchedule:
     """Raises rho after a restoration, and lowers it a finite number of times.
 
-    After the last decrease rho only rises, which is all that the proof needs.
+    After the last decrease rho only rises, which is all that the convergence proof
+    needs.
     """
 
     def __init__(self, rho: float, max_decreases: int) -> None:
@@ -18,7 +19,10 @@ class PenaltySchedule:
         self._smooth_iterations = 0
 
     def increase(self, eta: float, lagrangian_decrease: float) -> None:
-        """Apply (15), capped: its ratio has no bound as the decrease goes to zero."""
+        """Raise rho by the factor in equation 15 of Baraldi et al.
+
+        The factor is capped, as it has no bound when the decrease goes to zero.
+        """
         growth = _MOST_GROWTH
         if eta * eta < _MOST_GROWTH * lagrangian_decrease:
             growth = max(_LEAST_GROWTH, eta * eta / lagrangian_decrease)

@@ -1,4 +1,4 @@
-"""The three ways to make a pass over the blocks (section 4 of the paper)."""
+"""The three ways to make a pass over the blocks (section 4 of Baraldi et al.)."""
 
 from collections.abc import Callable
 from typing import Any
@@ -7,7 +7,7 @@ from .problem import Point, SplitProblem
 
 
 def greedy_gradient(problem: SplitProblem[Point], point: Point, rho: float) -> Point:
-    """Take the one block's projected gradient step that lowers L the most."""
+    """Take the one block's projected gradient step that lowers the Lagrangian most."""
     steps = (problem.descend_block(point, i, rho) for i in range(problem.n_blocks))
     return min(steps, key=lambda step: problem.lagrangian(step, rho))
 

@@ -1,4 +1,8 @@
-"""Block-SDMM: the paper's Algorithm 3, of which its Algorithms 1 and 2 are cases."""
+"""Block-SDMM: Algorithm 3 of Moolekamp and Melchior.
+
+Their Algorithms 1 and 2 are cases of it. Line and equation numbers are theirs, and so
+is the name mu for a block's step.
+"""
 
 import itertools
 import math
@@ -40,52 +44,78 @@ def bsdmm(
     max_iter: int = 10000,
     callback: Callback | None = None,
 ) -> Result:
-    """Minimise ``f(x_1, ..., x_N)`` plus any number of terms ``g(L x_j)`` a block.
+    """Minimise a function of several blocks, each with constraints and penalties.
 
-    f must be convex in each block, and need not be in all at once.
+    The objective is ``f(x_1, ..., x_N)`` plus any number of terms ``g(L x_j)`` on each
+    block, where L is a linear map and g need not be smooth. f must be convex in each
+    block, but need not be in all at once. The method is the block-simultaneous
+    direction method of multipliers, Algorithm 3 of Moolekamp and Melchior [1]_.
 
     Parameters
     ----------
     block : callable
-        ``block(j, xs)`` returns ``(prox, step)``, with the other blocks held at `xs`.
-        ``prox(v, step)`` is f's proximal operator in block j, and `step` is mu. For a
-        smooth f it may be ``v - step * gradient``, with the gradient at ``xs[j]`` and
-        not at v, and a step of one over the Lipschitz constant.
+        ``block(j, xs)`` describes f in block j, with the other blocks held at `xs`. It
+        returns a pair ``(prox, step)``. ``prox(v, step)`` is f's proximal operator: the
+        x that minimises ``step * f(x) + |x - v|^2 / 2``. `step` should be near one over
+        f's curvature. For a smooth f, `prox` may instead be the gradient step
+        ``v - step * gradient``, with the gradient taken at ``xs[j]`` and not at v, and
+        a step of one over the gradient's Lipschitz constant.
     x0 : sequence of array-like
+        The starting value of each block, of any shape.
     terms : sequence of sequences of Term
-        A list, which may be empty, for each block.
+        A list of constraints and penalties for each block. It may be empty.
     objective : callable, optional
-        ``objective(xs)`` returns f, which is only recorded.
+        ``objective(xs)`` returns f. It is only recorded, and without it the reported
+        objective counts the penalties alone.
     rho : float, default=1.0
-        Divides mu, and so multiplies the penalty weights, where a block has terms.
+        Divides the step of each block that has terms, and so multiplies the weights
+        that tie the block to them. A larger one meets the terms sooner, but lowers f
+        more slowly.
     beta : float, optional
-        Each term's penalty weight is ``1 / (beta * mu * |L|^2)``. The number of terms
-        on the block is safe with a true proximal operator, and the default if
-        `adaptive`. Otherwise the default is twice that, which a gradient step needs.
+        A safety factor of at least 1: each term's weight is
+        ``1 / (beta * step * |L|^2)``. The number of terms on the block is safe with a
+        true proximal operator, and is the default if `adaptive`. Otherwise the default
+        is twice that, which a gradient step needs.
     adaptive : bool, default=False
-        Whether to halve or double mu until the two residuals fall together. It needs
-        a true proximal operator, as a gradient step cannot be lengthened.
+        Whether to halve or double each step until the primal and dual residuals fall
+        together. Use it only with a true proximal operator, as a gradient step cannot
+        be lengthened.
     n_inner : int or sequence of int, default=1
-        Updates of a block for each call of `block`. More need a true one too.
-    tol, atol : float
-        Each residual must fall under `tol` times its own scale, plus `atol` an entry,
-        in the unit of x. So must each block's move, which the terms may not see.
+        The number of updates of a block for each call of `block`, either for all blocks
+        or for each. Raise it if that call is costly. More than one needs a true
+        proximal operator.
+    tol : float, default=1e-6
+        The relative tolerance. The run succeeds when each term's two residuals, and
+        each block's move, fall under `tol` times their own scale, plus `atol`.
+    atol : float, default=1e-9
+        The absolute tolerance for each entry, in the unit of x. It ends a run whose
+        solution or multipliers are zero.
     max_iter : int, default=10000
+        The greatest number of iterations. A run that reaches it returns its last point,
+        with the outcome ``ITERATION_LIMIT``.
     callback : callable, optional
-        Called with each :class:`Iteration`. Returning True stops the run.
+        A function that is called with each :class:`Iteration`, to watch the run. If it
+        returns True, the run stops.
 
     Returns
     -------
     Result
-        `x` is the list of blocks. They meet what `prox` enforces exactly, and the terms
+        `x` is the list of blocks. They meet exactly what `prox` enforces, and the terms
         to within `eta`. `multipliers` has a list for each block. The history also has
-        `move_j` for block j, and `primal_j_i` and `dual_j_i` for its term i, each
-        relative, so that the run ends when all are under `tol`.
+        ``move_j`` for block j, and ``primal_j_i`` and ``dual_j_i`` for its term i.
+        These are relative, so the run ends when all are under `tol`.
+
+    See Also
+    --------
+    sdmm : The simpler case of one block.
+    Term : The base class of the constraints and penalties.
 
     References
     ----------
-    Moolekamp and Melchior, "Block-simultaneous direction method of multipliers",
-    Optimization and Engineering, 2018.
+    .. [1] F. Moolekamp and P. Melchior, "Block-Simultaneous Direction Method of
+       Multipliers: A proximal primal-dual splitting algorithm for nonconvex problems
+       with multiple constraints", 2018. arXiv:1708.09066,
+       doi:10.1007/s11081-018-9380-y.
 
     Examples
     --------
@@ -131,16 +161,58 @@ def sdmm(
     adaptive: bool = True,
     **settings: Any,
 ) -> Result:
-    """Minimise a convex f, given by ``prox(v, step)``, plus terms ``g(Lx)``.
+    """Minimise a convex function under any number of constraints and penalties.
 
-    This is :func:`bsdmm` on one block, and takes its settings. `prox` must be a true
-    proximal operator, and `step` adapts by default. With one term it is linearised
-    ADMM. The result's `x` is an array. A `step` so short that f barely moves x is
-    lengthened, or if it may not adapt, the tolerances are tightened in proportion.
+    The objective is ``f(x)`` plus terms ``g(L x)``, where L is a linear map and neither
+    f nor g need be smooth. The method is the simultaneous direction method of
+    multipliers, Algorithm 2 of Moolekamp and Melchior [1]_. With one term it is
+    linearised ADMM.
+
+    Parameters
+    ----------
+    prox : callable
+        The proximal operator of f: ``prox(v, step)`` returns the x that minimises
+        ``step * f(x) + |x - v|^2 / 2``. A gradient step will not do.
+    x0 : array-like
+        The starting point, of any shape.
+    terms : Term or sequence of Term
+        The constraints and penalties on x.
+    step : float, default=1.0
+        The first step that `prox` is given. About one over f's curvature is best. One
+        so short that f barely moves x is lengthened, or if it may not adapt, the
+        tolerances are tightened in proportion.
+    objective : callable, optional
+        ``objective(x)`` returns f. It is only recorded, and without it the reported
+        objective counts the penalties alone.
+    adaptive : bool, default=True
+        Whether to halve or double the step until the primal and dual residuals fall
+        together. Turn it off to run the published method with a fixed step.
+    **settings : dict
+        Further arguments of :func:`bsdmm`: the tolerances `tol` (1e-6) and `atol`
+        (1e-9), the limit `max_iter` (10000), a `callback`, and `rho`, `beta` and
+        `n_inner`. The callback sees x as a list of one block.
+
+    Returns
+    -------
+    Result
+        `x` is an array. It meets exactly what `prox` enforces, and the terms to within
+        `eta`. `multipliers` has an array for each term.
+
+    See Also
+    --------
+    bsdmm : The same method for several blocks, or with gradient steps.
+    Term : The base class of the constraints and penalties.
+
+    References
+    ----------
+    .. [1] F. Moolekamp and P. Melchior, "Block-Simultaneous Direction Method of
+       Multipliers: A proximal primal-dual splitting algorithm for nonconvex problems
+       with multiple constraints", 2018. arXiv:1708.09066,
+       doi:10.1007/s11081-018-9380-y.
 
     Examples
     --------
-    Denoise a step, and keep it under 2:
+    Denoise a signal with one jump, and keep it under 2:
 
     >>> import numpy as np
     >>> from skfilter.optimize import Box, TotalVariation, sdmm
@@ -224,7 +296,7 @@ class _Block:
         self.n_changes = self.n_stalled = 0
 
     def update(self, prox: Prox, mu: float) -> tuple[float, list[tuple[float, float]]]:
-        """Run lines 8 to 13. Return the move, and each term's residuals."""
+        """Update x and its terms (lines 8 to 13); return the move and the residuals."""
         if not 0 < mu < math.inf:
             raise ValueError(f"A block's step must be positive and finite, got {mu}.")
         before, mu = self.x, mu * self.stretch
@@ -278,14 +350,17 @@ class _TermSplit:
             self.u, self.weight = self.u * (self.weight / weight), weight
 
     def follow(self, x: np.ndarray) -> None:
-        """Run lines 12 and 13."""
+        """Update z and the multiplier after x has moved (lines 12 and 13)."""
         self.image, self.last_z = self.L.forward(x), self.z
         self.z = self.term.prox(self.image + self.u, 1 / self.weight)
         self.gap = self.image - self.z
         self.u += self.gap
 
     def residuals(self, mu: float, floor: float) -> tuple[float, float]:
-        """Return the two sides of (10) as ratios, the dual's in the unit of x."""
+        """Return the relative primal and dual residuals (equation 10).
+
+        The dual one is read in the unit of x, so that one `floor` serves both.
+        """
         primal, length = _norm(self.gap), mu * self.weight
         self.coupling = self.weight * (np.vdot(self.u, self.gap) + primal**2 / 2)
         dual = length * _norm(self.L.adjoint(self.z - self.last_z))

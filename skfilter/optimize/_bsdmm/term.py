@@ -10,10 +10,24 @@ from ..._numerics import Identity, LinearMap, Matrix
 
 
 class Term(ABC):
-    """A convex function, known by its proximal operator.
+    """The base class of constraints and penalties.
 
-    To add your own, define `prox`, and for a penalty also `value`. Make it a dataclass,
-    and `GridSearchCV` can set its fields.
+    A term is ``g(L x)``: a convex function g, known by its proximal operator, of a
+    linear map L of the variable. L is the identity in most terms.
+
+    To add your own, define :meth:`prox`, and for a penalty also :meth:`value`. If you
+    make it a dataclass, ``GridSearchCV`` can search over its fields.
+
+    Attributes
+    ----------
+    is_hard : bool
+        Whether the term is a constraint, so that :meth:`prox` is a projection. A term
+        that does not define :meth:`value` counts as one.
+
+    See Also
+    --------
+    sdmm : Minimise a convex function plus terms.
+    skfilter.ConstrainedNMF : Factorize a matrix, with terms on the factors.
 
     Examples
     --------
@@ -30,10 +44,34 @@ class Term(ABC):
 
     @abstractmethod
     def prox(self, v: np.ndarray, step: float) -> np.ndarray:
-        """Return the minimiser of ``step * g(z) + |z - v|^2 / 2``; leave v alone."""
+        """Apply the proximal operator, which for a constraint is the projection.
+
+        Parameters
+        ----------
+        v : ndarray
+            The array to start from. It is not modified.
+        step : float
+            The weight of the term g against the distance from `v`.
+
+        Returns
+        -------
+        ndarray
+            The z that minimises ``step * g(z) + |z - v|^2 / 2``.
+        """
 
     def value(self, z: np.ndarray) -> float:
-        """Return g(z). A constraint counts as zero."""
+        """Return ``g(z)``, where a constraint counts as zero.
+
+        Parameters
+        ----------
+        z : ndarray
+            The array that the term acts on, which is ``L x``.
+
+        Returns
+        -------
+        float
+            The term's share of the objective.
+        """
         return 0.0
 
     @property
@@ -42,7 +80,18 @@ class Term(ABC):
         return type(self).value is Term.value
 
     def operator(self, shape: tuple[int, ...]) -> LinearMap:
-        """Return L for an x of this shape."""
+        """Check the term against a shape, and return its map, the identity.
+
+        Parameters
+        ----------
+        shape : tuple of int
+            The shape of the variable x.
+
+        Returns
+        -------
+        LinearMap
+            The map L in ``g(L x)``.
+        """
         axis = getattr(self, "axis", 0)
         if axis is None and self._may_flatten:
             return Identity()
@@ -74,21 +123,84 @@ class _Wrapper(Term):
 
 @dataclass(frozen=True, eq=False)
 class Composed(_Wrapper):
-    """`term` of ``matrix @ x``, along `axis`.
+    """A constraint or penalty on a matrix times the variable.
 
-    The matrix is an array, a sparse matrix or a LinearOperator, of any shape and rank.
+    Parameters
+    ----------
+    term : Term
+        The term to apply to ``matrix @ x``. It must have no linear map of its own, so
+        it cannot be a :class:`TotalVariation` or another `Composed`.
+    matrix : array-like, sparse matrix or LinearOperator of shape (m, n)
+        The matrix, of any rank but zero. One step length serves all of its rows, so
+        give them similar lengths.
+    axis : int, default=-1
+        The axis of x, of length n, that the matrix acts along. If x is a matrix, the
+        default multiplies each of its rows, and 0 each column.
+
+    See Also
+    --------
+    Subset : Apply a term to some rows or columns only.
+
+    Examples
+    --------
+    The point nearest to (3, 1) whose entries sum to at most 2:
+
+    >>> import numpy as np
+    >>> from skfilter.optimize import Box, Composed, sdmm
+    >>> y = np.array([3.0, 1.0])
+    >>> prox = lambda v, step: (v + step * y) / (1 + step)  # of |x - y|^2 / 2
+    >>> abs(sdmm(prox, y, Composed(Box(upper=2), [[1, 1]])).x).round(3)
+    array([2., 0.])
     """
 
     matrix: Any
     axis: int = -1
 
     def prox(self, v: np.ndarray, step: float) -> np.ndarray:
+        """Apply the inner term's proximal operator to a product ``matrix @ x``.
+
+        Parameters
+        ----------
+        v : ndarray
+            The array to start from. It is not modified.
+        step : float
+            The weight of the term g against the distance from `v`.
+
+        Returns
+        -------
+        ndarray
+            The z that minimises ``step * g(z) + |z - v|^2 / 2``.
+        """
         return self.term.prox(v, step)
 
     def value(self, z: np.ndarray) -> float:
+        """Return the inner term's value at a product ``matrix @ x``.
+
+        Parameters
+        ----------
+        z : ndarray
+            The array that the term acts on, which is ``L x``.
+
+        Returns
+        -------
+        float
+            The term's share of the objective.
+        """
         return self.term.value(z)
 
     def operator(self, shape: tuple[int, ...]) -> LinearMap:
+        """Check the matrix and the inner term, and return the matrix as a map.
+
+        Parameters
+        ----------
+        shape : tuple of int
+            The shape of the variable x.
+
+        Returns
+        -------
+        LinearMap
+            The map L in ``g(L x)``.
+        """
         super().operator(shape)
         found, image = Matrix(self.matrix, self.axis, shape), list(shape)
         image[self.axis] = found.matrix.shape[0]
@@ -98,20 +210,84 @@ class Composed(_Wrapper):
 
 @dataclass(frozen=True, eq=False)
 class Subset(_Wrapper):
-    """`term` of only the rows (``axis=0``) or columns (``axis=1``) in `indices`."""
+    """A constraint or penalty on only some rows or columns.
+
+    Parameters
+    ----------
+    term : Term
+        The term to apply to them. It must have no linear map of its own, so it cannot
+        be a :class:`TotalVariation` or a :class:`Composed`.
+    indices : int or array-like of int or bool
+        The rows or columns that the term applies to, as indices or a mask.
+    axis : int, default=0
+        The axis that `indices` selects from: 0 for rows, and 1 for columns.
+
+    See Also
+    --------
+    Composed : Apply a term to a matrix times the variable.
+    Fixed : Hold some entries at known values.
+
+    Examples
+    --------
+    Make the first row constant, as a flat background would be:
+
+    >>> import numpy as np
+    >>> from skfilter.optimize import Flat, Subset
+    >>> Subset(Flat(), [0]).prox(np.array([[1.0, 3.0], [1.0, 3.0]]), 1.0)
+    array([[2., 2.],
+           [1., 3.]])
+    """
 
     indices: Any
     axis: int = 0
 
     def prox(self, v: np.ndarray, step: float) -> np.ndarray:
+        """Apply the inner term's proximal operator to the subset, and keep the rest.
+
+        Parameters
+        ----------
+        v : ndarray
+            The array to start from. It is not modified.
+        step : float
+            The weight of the term g against the distance from `v`.
+
+        Returns
+        -------
+        ndarray
+            The z that minimises ``step * g(z) + |z - v|^2 / 2``.
+        """
         z, part = v.copy(), self._part(v.ndim)
         z[part] = self.term.prox(v[part], step)
         return z
 
     def value(self, z: np.ndarray) -> float:
+        """Return the inner term's value on the subset.
+
+        Parameters
+        ----------
+        z : ndarray
+            The array that the term acts on, which is ``L x``.
+
+        Returns
+        -------
+        float
+            The term's share of the objective.
+        """
         return self.term.value(z[self._part(z.ndim)])
 
     def operator(self, shape: tuple[int, ...]) -> LinearMap:
+        """Check the indices and the inner term, and return the identity.
+
+        Parameters
+        ----------
+        shape : tuple of int
+            The shape of the variable x.
+
+        Returns
+        -------
+        LinearMap
+            The map L in ``g(L x)``.
+        """
         found = super().operator(shape)
         try:
             part = np.broadcast_to(0, shape)[self._part(len(shape))]

@@ -12,18 +12,23 @@ from .term import Term
 
 @dataclass(frozen=True, eq=False)
 class Unimodal(Term):
-    """Each line along `axis` rises to one maximum and then falls.
+    """The constraint that each line of an array rises to one maximum and then falls.
 
-    This suits elution profiles. The set is not convex, so the answer depends on the
-    start, and the engine's guarantees do not hold.
+    This suits elution profiles in chromatography. The set is not convex, so the answer
+    depends on the start, and the engine's guarantees do not hold.
 
     Parameters
     ----------
     axis : int, default=-1
-        The axis that a line runs along. For the columns of W, it is 0.
+        The axis that a line runs along. For the columns of W in a factorization, it is
+        0.
     breaks : sequence of int, default=()
-        The places at which a new run begins, if several are joined end to end. Each run
-        has its own maximum.
+        The indices at which a new run begins, if a line joins several runs end to end.
+        Each run has its own maximum.
+
+    See Also
+    --------
+    Monotone : Let each line only rise, or only fall.
 
     Examples
     --------
@@ -38,7 +43,20 @@ class Unimodal(Term):
     _may_flatten = False
 
     def prox(self, v: np.ndarray, step: float) -> np.ndarray:
-        """Return the nearest array whose lines are unimodal."""
+        """Fit each line by the best rising part followed by a falling part.
+
+        Parameters
+        ----------
+        v : ndarray
+            The array to project. It is not modified.
+        step : float
+            Ignored, as a projection has no step.
+
+        Returns
+        -------
+        ndarray
+            The nearest array that meets the constraint.
+        """
 
         def fit(line: np.ndarray) -> np.ndarray:
             return np.concatenate(
@@ -48,7 +66,18 @@ class Unimodal(Term):
         return np.apply_along_axis(fit, self.axis, v)
 
     def operator(self, shape: tuple[int, ...]) -> LinearMap:
-        """Check the breaks against the shape, and return the identity."""
+        """Check the breaks against a shape, and return the identity.
+
+        Parameters
+        ----------
+        shape : tuple of int
+            The shape of the variable x.
+
+        Returns
+        -------
+        LinearMap
+            The map L in ``g(L x)``.
+        """
         found, breaks = super().operator(shape), np.asarray(self.breaks)
         is_whole = breaks.ndim == 1 and (breaks.dtype.kind in "iu" or not breaks.size)
         if not (is_whole and (np.diff(np.r_[0, breaks, shape[self.axis]]) > 0).all()):

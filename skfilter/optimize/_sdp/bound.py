@@ -29,14 +29,27 @@ _SELDOM_FACTORED = 100_000  # rows; the certificate then serves as the estimate 
 
 
 class DualBound(NamedTuple):
-    """A bound, and how it was shown.
+    """A lower bound on a semidefinite relaxation, and how it was shown.
 
     Attributes
     ----------
     value : float
+        The bound. No vector of signs x has a lower ``x'Cx``.
     method : {"cholesky", "lanczos", "entries"}
-        A factorization proves it; or, where none is affordable, it fails with
-        probability below 1e-12; or it sums the entries' magnitudes, if that is better.
+        With "cholesky", a factorization proves the bound. With "lanczos", none was
+        affordable, and the bound rests on a random estimate of an eigenvalue that fails
+        with probability below 1e-12. With "entries", it is proved by summing the
+        magnitudes of C's entries, because that was tighter or time ran out.
+
+    See Also
+    --------
+    dual_bound : Compute the bound.
+
+    Examples
+    --------
+    >>> from skfilter.optimize import dual_bound
+    >>> dual_bound([[0, 1], [1, 0]], [1, -1])
+    DualBound(value=-2.0, method='entries')
     """
 
     value: float
@@ -51,24 +64,36 @@ def dual_bound(
     random_state: GeneratorLike = None,
     time_limit: float | None = None,
 ) -> DualBound:
-    """Bound ``<C, Z>`` below, for every positive semidefinite Z with a unit diagonal.
+    """Bound ``x'Cx`` from below for all signs x, given a factor of the relaxation.
 
-    Any y for which ``C - Diag(y)`` is positive semidefinite gives the bound
-    ``sum(y)``. This takes y from the optimality conditions at `factor` and lowers it
-    until that holds. So any factor gives a valid bound, and an optimal one a tight one.
+    The bound also holds for ``<C, Z>``, the sum of ``C * Z``, for every positive
+    semidefinite Z with a unit diagonal. Any y for which ``C - Diag(y)`` is positive
+    semidefinite gives the bound ``sum(y)``. This takes y from the optimality conditions
+    at `factor`, and lowers it until that holds.
 
     Parameters
     ----------
     cost : SparsePlusLowRank, sparse array or array-like of shape (n, n)
+        The symmetric cost matrix C.
     factor : array-like of shape (n, rank)
+        A factor Y of ``Z = YY'``, such as :func:`low_rank_admm` returns. Any factor
+        gives a valid bound, and one nearer the optimum gives a tighter bound.
     random_state : int, RandomState or Generator, optional
+        Seeds the estimate of the least eigenvalue. Pass an int for the same bound each
+        time.
     time_limit : float, optional
-        The seconds that it may take. A method that would take longer is passed over
-        for a looser one.
+        The seconds that it may take. A method that would take longer is passed over for
+        a looser one. By default there is no limit.
 
     Returns
     -------
     DualBound
+        The bound's `value`, and the `method` by which it was shown.
+
+    See Also
+    --------
+    low_rank_admm : Find the factor.
+    branch_and_cut : Tighten the bound until it proves some signs optimal.
 
     Examples
     --------

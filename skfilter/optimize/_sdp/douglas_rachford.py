@@ -1,4 +1,4 @@
-"""The convex baseline of the paper's section 6.1, on the whole matrix."""
+"""The convex baseline in section 6.1 of Sun, on the whole matrix."""
 
 import itertools
 from collections.abc import Iterator
@@ -24,29 +24,53 @@ def douglas_rachford(
 ) -> Result:
     """Minimise ``<C, Z>`` over positive semidefinite Z, by Douglas-Rachford splitting.
 
-    Three copies of Z take the cost, the constraint and the cone. An iteration is an
-    eigendecomposition of order n, so this suits n up to about 1000. Where the optimum
-    has rank one, the iterates spiral in, over many times n iterations.
+    Here ``<C, Z>`` is the sum of ``C * Z``. This is the convex baseline in section 6.1
+    of Sun [1]_. Three copies of Z take the cost, the constraint and the semidefinite
+    cone. Each iteration is an eigendecomposition of order n, so it suits n up to about
+    1000. Where the optimum has rank one, it can need many times n iterations.
 
     Parameters
     ----------
     cost : SparsePlusLowRank, sparse array or array-like of shape (n, n)
+        The symmetric cost matrix C.
     constraint : {"diagonal", "trace"}, default="diagonal"
         Whether Z's diagonal is all ones, or sums to one.
     rho : float, optional
-        The inverse of the proximal step. By default, C's norm over Z's trace.
+        The inverse of the proximal step, which stays fixed. The default is C's norm
+        divided by Z's trace, and so follows the cost's unit.
     tol : float, default=1e-3
-        Bound on the copies' relative disagreement (eta), and on their change and the
-        dual residual relative to C (omega).
+        The run succeeds when the copies' relative disagreement (eta), and their change
+        and the dual residual relative to C (omega), are at most this.
     max_iter : int, default=3000
+        The greatest number of iterations. A run that reaches it returns its last point,
+        with the outcome ``ITERATION_LIMIT``.
     callback : callable, optional
-        Called with each :class:`Iteration`. Returning True stops the run.
+        A function that is called with each :class:`Iteration`, to watch the run. If it
+        returns True, the run stops.
 
     Returns
     -------
     Result
-        `x` is a factor of the semidefinite copy, scaled to meet the constraint;
-        `multipliers` are the constraint's.
+        `x` is a factor with n rows, scaled so that ``Z = x @ x.T`` meets the
+        constraint. `multipliers` are those of the constraint.
+
+    See Also
+    --------
+    low_rank_admm : Solve the case of a unit diagonal, at any size and much faster.
+
+    References
+    ----------
+    .. [1] C. Sun, "A Customized ADMM Approach for Large-Scale Nonconvex Semidefinite
+       Programming", 2023.
+
+    Examples
+    --------
+    The relaxation of cutting a triangle:
+
+    >>> import numpy as np
+    >>> from skfilter.optimize import douglas_rachford
+    >>> round(douglas_rachford(1 - np.eye(3)).objective, 2)
+    -3.0
     """
     check_settings(rho, tol, max_iter=max_iter)
     if constraint not in ("diagonal", "trace"):
@@ -80,7 +104,7 @@ def _steps(
         kept = max(1, int((values > 0).sum()))
         factor = vectors[:, -kept:] * np.sqrt(np.maximum(values[-kept:], 0))
         X = [Z[0] - scaled, Z[1] + shift * np.eye(n), factor @ factor.T]
-        # The paper prints the mean of X here; the method needs the reflections'.
+        # Sun prints the mean of X here, but the method needs that of the reflections.
         before, mean = consensus, (X[0] + X[1] + X[2]) / 3
         consensus = 2 * mean - (Z[0] + Z[1] + Z[2]) / 3
         # The three subgradients' mean, which a large rho cannot make small.

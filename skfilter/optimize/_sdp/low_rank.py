@@ -49,41 +49,61 @@ def low_rank_admm(
     max_iter: int = 3000,
     callback: Callback | None = None,
 ) -> Result:
-    """Minimise ``<C, YY'> + 2 <H, Y>`` over matrices Y with unit rows.
+    """Minimise ``<C, YY'> + 2 <H, Y>`` over the matrices Y whose rows have length 1.
 
-    With no H and enough columns this is the relaxation ``min <C, Z>`` subject to
-    ``diag(Z) = 1`` and Z positive semidefinite. ADMM runs on ``<C, XY'>`` with
-    ``X = Y``, so both steps are in closed form, at the price of one product with C
-    each. Every Y is feasible. A step that raises the objective is followed by a
-    restoration, ``X = Y``, and a larger rho.
+    Here ``<A, B>`` is the sum of ``A * B``, and Y' is the transpose of Y. With no H and
+    enough columns, this is the semidefinite relaxation of minimising ``x'Cx`` over
+    signs: ``min <C, Z>`` subject to ``diag(Z) = 1`` and Z positive semidefinite.
+
+    ADMM runs on ``<C, XY'>`` with ``X = Y``, a splitting that follows Sun [1]_. Both
+    steps are in closed form, and cost one product with C each. Every Y is feasible.
+    After a step that raises the objective, X is reset to Y and rho is raised.
 
     Parameters
     ----------
     cost : SparsePlusLowRank, sparse array or array-like of shape (n, n)
-        C, symmetric.
+        The symmetric cost matrix C.
     x0 : array-like of shape (n, rank)
-        The start; usually Gaussian. The rank of the iterates never exceeds its own,
-        unless H raises it.
+        The start, usually drawn from a normal distribution. The iterates' rank never
+        exceeds its rank, unless H raises it. About ``sqrt(2 n)`` columns are enough for
+        the relaxation, and fewer are faster.
     linear : array-like of shape (n, rank), optional
-        H.
+        The matrix H of the linear term, which pulls each row of Y away from the same
+        row of H. By default there is none.
     nonnegative : bool, default=False
-        Whether Y must also be nonnegative.
+        Whether Y must also be nonnegative. Use it to relax a choice among more than two
+        labels.
     rho : float, optional
-        The first penalty, in units of each row's sum of magnitudes. Later steps, and
-        by default the first, take one just above the least stable value.
+        The first penalty, in units of each row's sum of magnitudes. Later steps, and by
+        default the first, take one just above the least stable value, so it seldom
+        needs setting.
     tol : float, default=1e-4
-        Bound on omega, the projected gradient at Y relative to the whole gradient. The
-        distance eta from X to Y is only recorded. From 1e-5 up, the work is in
-        float32.
+        The run succeeds when the projected gradient at Y, relative to the whole
+        gradient (omega), is at most this. The distance from X to Y (eta) is only
+        recorded. From 1e-5 up the work is done in float32, which is faster.
     max_iter : int, default=3000
+        The greatest number of iterations. A run that reaches it returns its last point,
+        with the outcome ``ITERATION_LIMIT``.
     callback : callable, optional
-        Called with each :class:`Iteration`, whose `x` the next step overwrites.
-        Returning True stops the run.
+        A function that is called with each :class:`Iteration`, to watch the run. If it
+        returns True, the run stops. The next step overwrites the iteration's `x`, so
+        copy it to keep it.
 
     Returns
     -------
     Result
-        `x` is Y, and `multipliers` those of the unit diagonal.
+        `x` is Y, of shape (n, rank). `multipliers` are those of the unit diagonal.
+
+    See Also
+    --------
+    round_hyperplanes : Turn the factor into signs.
+    dual_bound : Turn the factor into a bound on the best signs.
+    skfilter.SDPMaxCut : Do all three steps for a graph.
+
+    References
+    ----------
+    .. [1] C. Sun, "A Customized ADMM Approach for Large-Scale Nonconvex Semidefinite
+       Programming", 2023.
 
     Examples
     --------
@@ -115,7 +135,7 @@ def low_rank_admm(
 def _steps(
     split: "_Factors", first_rho: float | None, diagonal: Any
 ) -> Iterator[Iteration]:
-    """Yield the iterations; doc/sdp_engines.md derives the two rules."""
+    """Yield the iterations; doc/sdp_engines.md derives the shift and rho."""
     margin, age, objective = _MARGIN, 0, split.objective()
     for number in itertools.count(1):
         momentum = nesterov_share(age)

@@ -1,4 +1,7 @@
-"""Linearised ADMM on the matrix form: the paper's Algorithm 1."""
+"""Linearised ADMM on the matrix form: Algorithm 1 of Sun.
+
+The numbers in brackets are those of that paper's equations.
+"""
 
 import itertools
 from collections.abc import Iterator
@@ -32,50 +35,71 @@ def matrix_admm(
 ) -> Result:
     """Minimise ``<C, Z> + loss(Z)`` with ``Z = XX'``, X in a set, and Z constrained.
 
-    It splits ``Z = XY'`` and ``X = Y``, and keeps Z only on the diagonal and where C
-    stores an entry. C's low-rank part acts on ``XY'`` directly. This is Algorithm 1 of
-    the paper below: MR1 with one column of signs, and MRR with ``ceil(sqrt(2 n))``
-    free columns.
+    Here ``<C, Z>`` is the sum of ``C * Z``, and X' is the transpose of X. This is
+    Algorithm 1 of Sun [1]_: the method MR1 with one column of signs, and MRR with
+    ``ceil(sqrt(2 n))`` free columns. It runs ADMM on ``Z = XY'`` and ``X = Y``, and
+    keeps Z only on the diagonal and where C stores an entry. C's low-rank part acts on
+    ``XY'`` directly.
 
     Parameters
     ----------
     cost : SparsePlusLowRank, sparse array or array-like of shape (n, n)
-        C, symmetric. Store explicit zeros where only `loss` needs an entry.
-    x0 : array-like of shape (n, rank)
+        The symmetric cost matrix C. Store explicit zeros where only `loss` needs an
+        entry.
+    x0 : array-like of shape (n, rank) or (n,)
+        The start, which also sets the rank. A vector counts as one column.
     loss : callable, optional
-        ``loss(values, rows, columns)`` returns a smooth convex function of those
-        entries of Z, and its gradient. rho must grow past its Lipschitz constant.
+        A smooth convex function to add to the cost. ``loss(values, rows, columns)``
+        gets the kept entries of Z, and returns the loss and its gradient in `values`.
+        rho must grow past that gradient's Lipschitz constant.
     constraint : {"diagonal", "trace", None}, default="diagonal"
         Whether Z's diagonal is all ones, or sums to one, or is free.
     factor_set : str, default="free"
-        "free", "signs", "unit_rows", "unit_norm", "nonnegative" or
-        "nonnegative_unit_norm".
-    rho, growth, rho_max : float
-        The first penalty, its factor of growth an iteration, and its ceiling. All
-        are in the cost's units. A large penalty freezes the iterates, so it does not
-        grow while they meet the constraints to `tol` but are not yet stationary.
+        The set that X lies in. "free" allows any X, "nonnegative" no negative entry,
+        and "signs" only -1 and 1. "unit_rows" gives each row a length of 1. "unit_norm"
+        gives the whole of X a Frobenius norm of 1, and "nonnegative_unit_norm" also
+        allows no negative entry.
+    rho : float, default=1.0
+        The first penalty, in the cost's units. Raise it if the run diverges. One far
+        above the cost's norm freezes the iterates.
+    growth : float, default=1.05
+        The factor by which rho grows in each iteration; 1 keeps it fixed. A large rho
+        freezes the iterates, so it does not grow while they meet the constraints to
+        `tol` but are not yet stationary.
+    rho_max : float, default=1e4
+        The value at which rho stops growing, in the cost's units.
     tol : float, default=1e-3
-        Bound on the relative violations (eta), and on the relative changes and
-        projected gradient (omega).
+        The run succeeds when the relative violations (eta), and the relative changes
+        and the projected gradient (omega), are at most this.
     max_iter : int, default=3000
+        The greatest number of iterations. A run that reaches it returns its last point,
+        with the outcome ``ITERATION_LIMIT``.
     max_inner : int, default=20
-        Limit on the projected gradient steps of one Y step.
+        The number of projected gradient steps in each update of Y. More make that
+        update more exact, and slower. At rank 1, most sets need and take only one.
     callback : callable, optional
-        Called with each :class:`Iteration`. Returning True stops the run.
+        A function that is called with each :class:`Iteration`, to watch the run. If it
+        returns True, the run stops.
 
     Returns
     -------
     Result
-        `x` is Y, which lies in the set; `multipliers` are those of `constraint`.
+        `x` is Y, of shape (n, rank), which lies in the set. `multipliers` are those of
+        `constraint`.
+
+    See Also
+    --------
+    low_rank_admm : Solve the case of a unit diagonal and no loss, which is much faster.
+    factored_admm : Minimise a loss that is quadratic in each factor.
 
     References
     ----------
-    Sun, "A customized ADMM approach for large-scale nonconvex semidefinite
-    programming", Mathematics, 2023.
+    .. [1] C. Sun, "A Customized ADMM Approach for Large-Scale Nonconvex Semidefinite
+       Programming", 2023.
 
     Examples
     --------
-    The leading eigenvalue of a matrix, as a trace-constrained program:
+    The least eigenvalue of a matrix, as a program with a trace constraint:
 
     >>> import numpy as np
     >>> from skfilter.optimize import matrix_admm
@@ -112,7 +136,8 @@ def _steps(
         anchor = X + (U - low_rank(X)) / rho
         Y = _fit_rows(pattern, X, Z + S / rho, anchor, Y, allowed, max_inner)  # (17)
 
-        # (18), by Appendix A. B is written without nu, which then adds to it.
+        # Solve (18) for X and Z = XY' + B, as in Sun's Appendix A. B is first found
+        # without the constraint's multiplier nu, which is then added to its diagonal.
         B = -(G + S) / rho
         X = Y - (pattern.matrix(G) @ Y + low_rank(Y) + U) / rho  # D + BY
         nu = rho * _diagonal_shift(constraint, X, Y, B[pattern.diagonal])  # (20)

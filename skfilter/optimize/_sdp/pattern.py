@@ -1,4 +1,4 @@
-"""What Algorithms 1 and 2 share: the entries of Z that matter, and the penalty."""
+"""What Sun's two algorithms share: the entries of Z that matter, and the penalty."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -19,7 +19,7 @@ _ROUNDING = 4 * np.finfo(float).eps / _PROBE
 
 
 class Pattern:
-    """Omega: the cost's stored entries, their mirror images and the diagonal.
+    """The cost's stored entries, their mirror images and the diagonal: Sun's Omega.
 
     A matrix on it is a flat array of values, in row-major order.
     """
@@ -96,7 +96,7 @@ class Pattern:
 
 @dataclass
 class GrowingPenalty:
-    """The penalty of the paper's section 6, which waits while Y is not stationary."""
+    """The penalty of Sun's section 6, which waits while Y is not stationary."""
 
     rho: float
     growth: float

@@ -22,23 +22,50 @@ def round_hyperplanes(
     n_trials: int = 10,
     random_state: GeneratorLike = None,
 ) -> np.ndarray:
-    """Return the signs of least ``x'Cx`` among random hyperplanes through the rows.
+    """Round a relaxation's factor to signs, by random hyperplanes.
 
-    As in section 6.2 of the paper, it draws `n_trials` normals in the span of the
-    factor's first principal axis, of its first two, and so on up to all. On a huge
-    problem it takes only eight of those spans.
+    A hyperplane through the origin gives each row of the factor the sign of its side,
+    and the signs x with the least ``x'Cx`` are returned. Following section 6.2 of Sun
+    [1]_, the hyperplanes' normals are drawn in the span of the factor's first principal
+    axis, then of its first two, and so on. A huge problem uses at most eight of those
+    spans.
 
     Parameters
     ----------
     cost : SparsePlusLowRank, sparse array or array-like of shape (n, n)
+        The symmetric cost matrix C.
     factor : array-like of shape (n, rank)
+        A vector for each variable, such as :func:`low_rank_admm` returns.
     n_trials : int, default=10
+        The number of hyperplanes in each span. More take longer, and may find better
+        signs.
     random_state : int, RandomState or Generator, optional
+        Seeds the hyperplanes. Pass an int for the same signs each time.
 
     Returns
     -------
     ndarray of shape (n,)
-        Of -1.0 and 1.0.
+        The best signs found, as -1.0 and 1.0.
+
+    See Also
+    --------
+    low_rank_admm : Find the factor.
+    dual_bound : Bound how much better any signs could be.
+
+    References
+    ----------
+    .. [1] C. Sun, "A Customized ADMM Approach for Large-Scale Nonconvex Semidefinite
+       Programming", 2023.
+
+    Examples
+    --------
+    The two ends of an edge go to opposite sides:
+
+    >>> from skfilter.optimize import round_hyperplanes
+    >>> factor = [[0.6, 0.8], [-0.6, -0.8]]
+    >>> signs = round_hyperplanes([[0, 1], [1, 0]], factor, random_state=0)
+    >>> float(signs[0] * signs[1])
+    -1.0
     """
     if n_trials < 1:
         raise ValueError(f"n_trials must be a positive integer, got {n_trials!r}.")

@@ -1,4 +1,4 @@
-"""ADMM on the vector form: the paper's Algorithm 2."""
+"""ADMM on the vector form: Algorithm 2 of Sun, whose equation numbers are used."""
 
 import itertools
 from collections.abc import Iterator
@@ -29,22 +29,70 @@ def vector_admm(
     max_iter: int = 3000,
     callback: Callback | None = None,
 ) -> Result:
-    """Minimise ``<C, XX'> + loss(XX')`` over X in a set, by splitting ``X = Y``.
+    """Minimise ``<C, XX'> + loss(XX')`` over the matrices X in a set, such as signs.
 
-    This is Algorithm 2 of the paper cited in :func:`matrix_admm`, its method V, and
-    takes that function's arguments. The set stands in for the constraint on Z. The X
-    step solves ``(2 C + rho I) X = rho Y - U`` by MINRES, or runs L-BFGS if there is a
-    `loss`. It is a minimisation only if rho exceeds twice the size of C's most
-    negative eigenvalue; on signs or unit rows, adding a multiple of the identity to C
-    sees to that and changes no solution.
+    Here ``<C, Z>`` is the sum of ``C * Z``, and X' is the transpose of X. This is
+    Algorithm 2 of Sun [1]_, the method V. It runs ADMM on two copies ``X = Y``, of
+    which Y lies in the set and X is free.
+
+    The step in X solves ``(2 C + rho I) X = rho Y - U`` by MINRES, where U holds the
+    multipliers, or runs L-BFGS if there is a `loss`. That step is a minimisation only
+    if rho exceeds twice the size of C's most negative eigenvalue. On signs or unit
+    rows, adding a multiple of the identity to C ensures this, and changes no solution.
+
+    Parameters
+    ----------
+    cost : SparsePlusLowRank, sparse array or array-like of shape (n, n)
+        The symmetric cost matrix C.
+    x0 : array-like of shape (n, rank) or (n,)
+        The start, which also sets the rank. A vector counts as one column.
+    loss : callable, optional
+        A smooth function to add to the cost. ``loss(values, rows, columns)`` gets the
+        entries of ``XX'`` on the diagonal and where C stores an entry, and returns the
+        loss and its gradient in `values`.
+    factor_set : str, default="signs"
+        The set that X lies in. "free" allows any X, "nonnegative" no negative entry,
+        and "signs" only -1 and 1. "unit_rows" gives each row a length of 1. "unit_norm"
+        gives the whole of X a Frobenius norm of 1, and "nonnegative_unit_norm" also
+        allows no negative entry.
+    rho : float, default=1.0
+        The first penalty, in the cost's units. Raise it if the run diverges. One far
+        above the cost's norm freezes the iterates.
+    growth : float, default=1.05
+        The factor by which rho grows in each iteration; 1 keeps it fixed. A large rho
+        freezes the iterates, so it does not grow while they meet the constraints to
+        `tol` but are not yet stationary.
+    rho_max : float, default=1e4
+        The value at which rho stops growing, in the cost's units.
+    tol : float, default=1e-3
+        The run succeeds when the relative gap between the copies (eta), and their
+        relative changes and the projected gradient (omega), are at most this.
+    max_iter : int, default=3000
+        The greatest number of iterations. A run that reaches it returns its last point,
+        with the outcome ``ITERATION_LIMIT``.
+    callback : callable, optional
+        A function that is called with each :class:`Iteration`, to watch the run. If it
+        returns True, the run stops.
 
     Returns
     -------
     Result
-        `x` is Y, which lies in the set; `multipliers` is U.
+        `x` is Y, of shape (n, rank), which lies in the set. `multipliers` is U.
+
+    See Also
+    --------
+    matrix_admm : Also constrain the diagonal or the trace of ``XX'``.
+    low_rank_admm : Solve the relaxation with unit rows, which is much faster.
+
+    References
+    ----------
+    .. [1] C. Sun, "A Customized ADMM Approach for Large-Scale Nonconvex Semidefinite
+       Programming", 2023.
 
     Examples
     --------
+    The heaviest cut of a path of three nodes:
+
     >>> from skfilter.optimize import vector_admm
     >>> path = [[2, 1, 0], [1, 2, 1], [0, 1, 2]]  # an adjacency, plus 2 I
     >>> vector_admm(path, [1.0, -0.1, -1.0]).x.ravel()
