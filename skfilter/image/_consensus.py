@@ -1,4 +1,8 @@
-"""Segments by the consensus of many greedy mergings, where nothing is marked."""
+"""Segments by the consensus of many greedy mergings, where nothing is marked.
+
+Each merging is a "voter" on which regions belong together. Its `Taste` holds the
+weights by which it prices a merger.
+"""
 
 from dataclasses import dataclass
 
@@ -24,8 +28,9 @@ _LOW, _HIGH = Taste(0.3, 0.1, 1.0, 0.5), Taste(2.5, 0.8, 2.5, 0.8)
 # by the more of them the stronger it is.
 _FEWEST, _MOST = 0.6, 2.0
 # Up to this many segments may be kinds of thing, such as coins and the table. The last
-# regions may then also merge from afar, as if across an edge as strong as the count. A
-# real outline has a strength of about 2, and the cost is the square of their number.
+# `_BRIDGED` regions may then merge without touching, as if across an edge whose
+# strength is the number of segments; a real outline has about 2. The time grows with
+# the square of `_BRIDGED`.
 _MOST_KINDS, _BRIDGED = 6, 150
 _JITTER = 0.2  # of each border's strength, which lets close calls fall both ways
 # Regions belong together if this share of the voters says so. The later shares are
@@ -35,7 +40,7 @@ _QUORUMS = 0.5, 0.6, 0.7, 0.8, 0.9, 0.99
 # only for segments of a thousandth of the image.
 _BOUNDARY = 1e-3
 # "auto" counts the regions when a merger in this taste first costs more than this,
-# which is where people stop in photographs.
+# which gives about as many segments as people draw in photographs.
 _COUNTING, _DEAR = Taste(1.75, 0.45, 2.0, 0.6), 0.15
 # Thinner strips, in pixels, only lie along edges, where the texture window sees both
 # sides. "auto" does not count them.

@@ -18,8 +18,9 @@ from ._vote import vote
 _MARGIN = 0.3  # of the box's side: more sees more background, but less like that inside
 _RETRIES = 4  # each repeats every start, and below an eighth a boundary is nearly free
 _TIDYING = 0.25  # of the smoothness: the voters have paid it, and more cuts off limbs
-# A seed's say in its own region, where a unanimous vote has 1. It overrules one for a
-# path of log(3): a standard deviation in colour. More leaks across faint edges.
+# A seed's weight in its own region, where a unanimous vote has 1. It decays along
+# paths, and outweighs such a vote up to a length of log(3), which is about a
+# standard deviation in colour. More leaks across faint edges.
 _PULL = 3.0
 _FADE = 1.5  # the path length of crossing the scene, which ends a pull in flat colour
 _REACH = 3.0  # in depths of the click: more floods, and less leaves part of the error

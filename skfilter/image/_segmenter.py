@@ -24,81 +24,112 @@ from ._lens import Lens
 from ._pixel_graph import Segmentation
 from ._reading import Picture, as_set, read_picture
 
-_POSITION_WEIGHT = (
-    0.3  # enough to make segments compact, too little to cut across colour
-)
+# Enough to make segments compact, and too little to cut across colour.
+_POSITION_WEIGHT = 0.3
 _POOLED_PIXELS = 5000  # from each image of a set: about 80 for each colour of a palette
 
 
 class ImageSegmenter(RelaxationEstimator):
     """Divide images into coherent segments, or cut objects out of them.
 
-    With nothing marked, it merges small regions by colour, texture and edges in many
-    slightly different ways, and finds the segments on which those agree most. An image
-    of a few clear levels, such as a stained micrograph, is divided by level instead.
-    With a box or seeds, each segment's colours are learned along with the labels. In
-    every case :func:`~skfilter.optimize.low_rank_admm` solves a semidefinite relaxation
-    over regions, and then single pixels move to place the edges.
+    With nothing marked, a fit merges small regions by colour, texture and edges in many
+    slightly different ways, and finds the segments on which those mergings agree most.
+    An image of a few clear levels, such as a stained micrograph, is divided by level
+    instead. With a box or seeds, each segment's colours are learned along with the
+    labels.
+
+    In every case the regions are labelled by a semidefinite relaxation, after Sun [1]_,
+    which :func:`~skfilter.optimize.low_rank_admm` solves. Single pixels then move to
+    place the edges.
 
     Parameters
     ----------
     n_segments : int or "auto", default=2
-        The number of segments. "auto" chooses it for each image; with marks it is the
-        number of labels in `seeds`, and at least 2.
+        The number of segments, counting the background. Use "auto" to choose it for
+        each image, which needs the "consensus" cost or marks. With marks, "auto" is one
+        more than the highest label in `seeds`, and at least 2.
     cost : {"auto", "consensus", "community", "max_cut"}, default="auto"
-        What is minimised where nothing is marked. "consensus" is described above. In
-        the two published costs, a pair of pixels in one segment costs its squared
-        distance in colour and position: less the mean one for "community", while
-        "max_cut" favours segments of equal size. "auto" is "consensus", or "community"
-        if `position_weight` is given.
+        What is minimised where nothing is marked. "consensus" is the disagreement with
+        the mergings, and suits photographs. The two costs of Sun [1]_ find the main
+        colours instead. In "max_cut", two pixels in one segment cost their squared
+        distance in colour and position, which favours segments of equal size.
+        "community" subtracts the mean of those distances. "auto" is "consensus", or
+        "community" if `position_weight` is given.
     position_weight : float, optional
-        The spread of the positions, against that of the colours, in the published
-        costs. They take 0.3 by default.
+        How much position counts against colour in the costs "community" and "max_cut",
+        as the ratio of their spreads. Raise it for more compact segments, or pass 0 to
+        use colour alone. Those costs take 0.3 by default.
     smoothness : float, default=1.0
-        The price of a boundary. Raise it for smoother outlines and fewer specks. 0
-        leaves the cost alone.
+        The weight of the penalty on boundaries. Raise it for smoother outlines and
+        fewer specks, and lower it to keep thin parts. At 0, boundaries are free.
     n_regions : int or None, default=3000
         About how many small regions the image is first divided into. Raise it to keep
-        thinner parts. None makes each pixel one, which is slow on a large image.
+        thinner parts. None makes each pixel a region, which is slow on a large image.
     channel_axis : int, None or "auto", default="auto"
         The axis of each image that holds its channels, as in scikit-image. None means
-        that images are grey, so that three axes are a stack of them. "auto" takes the
-        last of three axes, warns if that seems to be no channel axis, and lays RGBA
-        on white.
+        that images are grey, so that an array of three axes is a stack of them. "auto"
+        takes the last of three axes, warns if that seems to be no channel axis, and
+        lays an RGBA image on white. Pass -1 to keep a fourth channel as it is.
     warm_start : bool, default=False
-        Whether a fit with changed `seeds` on the same image and box goes on from the
-        last one. That makes a correcting click quick.
+        Whether a fit to the same single image and box, with changed `seeds`, reuses the
+        work of the last fit. Set it to make a correcting click quick.
     n_components : int, optional
-        The rank of the relaxation's factor; by default 16 or twice `n_segments`.
+        The rank of the relaxation's factor. The default is 16 or twice the number of
+        segments, whichever is more, and seldom needs changing.
     rho : float, optional
-        The first penalty. It adapts.
+        The ADMM penalty in the first iteration of each relaxation. Later iterations
+        choose their own, so there is seldom a reason to set it.
     tol : float, default=1e-3
-        Bound on the relaxation's relative first-order error.
+        The relative first-order error at which a relaxation stops. A lower one solves
+        it more exactly, and takes longer.
     max_iter : int, default=3000
-        Greatest number of iterations in a relaxation.
+        The greatest number of iterations in each relaxation. Raise it if the fit ends
+        with a ``ConvergenceWarning`` that it was reached.
     random_state : int or RandomState, optional
-        Seeds the histograms' bins, the mergings and the relaxation's start.
+        Seeds the histograms' bins, the mergings and the relaxation's start. Pass an int
+        for the same segments at every fit.
     verbose : int, default=0
-        Whether to show a progress bar.
+        If positive, a bar shows the progress of the relaxations.
 
     Attributes
     ----------
     labels_ : ndarray of shape (height, width)
-        With marks, 0 is the background and 1 the object. Without, 0 is the largest.
-        For a set of images it is a list, or a stack if X is one.
+        Each pixel's segment. With marks, 0 is the background and 1 the object, and
+        further labels are those of `seeds`. Without marks, 0 is the largest segment.
+        For a set of images it is a list of such maps, or a stack if X is one.
     rounded_labels_ : ndarray of shape (height, width)
-        The rounded relaxation, before any region or pixel was moved. For a set it is
-        like `labels_`.
-    n_segments_ : int
-        The number found. Fewer than were sought gives a warning. For a set, an array.
-    smoothness_ : float
-        The value used: it is halved, a few times at most, while a segment vanishes. For
-        a set, an array.
+        The labels from rounding the relaxation, before any region or pixel was moved.
+        For a set of images it is a list, or a stack if X is one.
+    n_segments_ : int or ndarray of shape (n_images,)
+        The number of segments found, in the image or in each of a set. Finding fewer
+        than were sought raises a ``ConvergenceWarning``.
+    smoothness_ : float or ndarray of shape (n_images,)
+        The smoothness that was used, for the image or for each of a set. The fit halves
+        `smoothness`, a few times at most, while it makes a segment vanish.
     n_channels_in_ : int
-        The number of channels; for a set, those of its first image.
-    n_iter_, converged_, rho_, history_
-        Of the relaxation that gave the labels, as in :class:`SDPMaxCut`. For a set,
-        those of one that did not converge, or else of the longest.
+        The number of channels of the image, or of the first image of a set.
+    n_iter_ : int
+        The number of iterations of the relaxation that gave the labels, or 0 if there
+        was nothing to solve. For a set of images, this and the next three attributes
+        describe a relaxation that did not converge, or else the longest one.
+    converged_ : bool
+        Whether that relaxation met `tol`.
+    rho_ : float or None
+        The last penalty of that relaxation, or None if there was nothing to solve.
+    history_ : dict of ndarray
+        The scalar fields of :class:`skfilter.optimize.Iteration`, such as the objective
+        and the penalty, with one value for each iteration of that relaxation.
+
+    See Also
+    --------
+    ImageInpainter : Fill the gaps of an image.
+    skfilter.datasets.read_image : Read an image file, and turn it upright.
+    skfilter.plot.plot_segmentation : Draw the segments over the image.
+
+    References
+    ----------
+    .. [1] C. Sun, "A Customized ADMM Approach for Large-Scale Nonconvex Semidefinite
+       Programming", 2023.
 
     Examples
     --------
@@ -167,23 +198,27 @@ class ImageSegmenter(RelaxationEstimator):
         box: ArrayLike | None = None,
         seeds: ArrayLike | None = None,
     ) -> Self:
-        """Segment an image, or each of a set.
+        """Segment an image, or each image of a set.
 
         Parameters
         ----------
         X : image, or a list or 4-D stack of images
-            An image is a Pillow image, or an array of shape (height, width[, channels])
-            in any unit. NaN and masked pixels do not count, and take their neighbours'
+            An image is a Pillow image, or an array of shape (height, width[,
+            channels]). NaN and masked pixels do not count, and take their neighbours'
             labels. The images of a list may have any sizes.
-        y : ignored
+        y : None
+            Ignored. It is accepted for the sake of scikit-learn's pipelines.
         box : (x0, y0, x1, y1), or one for each image, optional
-            Everything outside ``X[y0:y1, x0:x1]`` is background. Draw it snugly.
+            A rectangle around the object, in pixels. Everything outside
+            ``image[y0:y1, x0:x1]`` is background. Draw it snugly.
         seeds : array-like of int of shape (height, width), or one for each, optional
-            Each pixel's label where it is known, and -1 elsewhere. They overrule `box`.
+            Each pixel's label where it is known, and -1 elsewhere; 0 is the background.
+            Seeds overrule `box`. With more than two segments, each one must be marked.
 
         Returns
         -------
-        self
+        self : ImageSegmenter
+            The fitted estimator, with the segments in `labels_`.
         """
         if (images := as_set(X, self.channel_axis)) is not None:
             self._fit_set(X, images, box, seeds)
@@ -217,7 +252,28 @@ class ImageSegmenter(RelaxationEstimator):
         box: ArrayLike | None = None,
         seeds: ArrayLike | None = None,
     ) -> Any:
-        """Call :meth:`fit` with the same arguments, and return `labels_`."""
+        """Segment an image, or each image of a set, and return `labels_`.
+
+        Parameters
+        ----------
+        X : image, or a list or 4-D stack of images
+            An image is a Pillow image, or an array of shape (height, width[,
+            channels]). NaN and masked pixels do not count, and take their neighbours'
+            labels. The images of a list may have any sizes.
+        y : None
+            Ignored. It is accepted for the sake of scikit-learn's pipelines.
+        box : (x0, y0, x1, y1), or one for each image, optional
+            A rectangle around the object, in pixels. Everything outside
+            ``image[y0:y1, x0:x1]`` is background. Draw it snugly.
+        seeds : array-like of int of shape (height, width), or one for each, optional
+            Each pixel's label where it is known, and -1 elsewhere; 0 is the background.
+            Seeds overrule `box`. With more than two segments, each one must be marked.
+
+        Returns
+        -------
+        ndarray of shape (height, width), or a list or stack of them
+            Each pixel's segment. A set of images gives a list, or a stack if X is one.
+        """
         return self.fit(X, y, box=box, seeds=seeds).labels_
 
     @borrowed_threads()
@@ -228,21 +284,31 @@ class ImageSegmenter(RelaxationEstimator):
         box: ArrayLike | None = None,
         seeds: ArrayLike | None = None,
     ) -> Any:
-        """Label an image of any size, or each of a set.
+        """Label an image of any size, or each image of a set.
 
         An image with a box or seeds of its own is segmented afresh from them. So is
         every image after a fit to an unmarked set, whose segments are unrelated.
-        Otherwise the fitted segments are sought in it, so it must be in the same unit.
-        No mark carries over, so on the fitted image this may differ from `labels_`.
+        Otherwise the fitted segments are sought in the image, so it must have the
+        fitted channels and unit. No mark carries over, so on the fitted image the
+        result may differ from `labels_`.
 
         Parameters
         ----------
-        X, box, seeds
-            They take the same forms as in :meth:`fit`.
+        X : image, or a list or 4-D stack of images
+            An image is a Pillow image, or an array of shape (height, width[,
+            channels]). NaN and masked pixels do not count, and take their neighbours'
+            labels. The images of a list may have any sizes.
+        box : (x0, y0, x1, y1), or one for each image, optional
+            A rectangle around the object, in pixels. Everything outside
+            ``image[y0:y1, x0:x1]`` is background. Draw it snugly.
+        seeds : array-like of int of shape (height, width), or one for each, optional
+            Each pixel's label where it is known, and -1 elsewhere; 0 is the background.
+            Seeds overrule `box`. With more than two segments, each one must be marked.
 
         Returns
         -------
         ndarray of shape (height, width), or a list or stack of them
+            Each pixel's segment. A set of images gives a list, or a stack if X is one.
         """
         labels = [found for _, found, _ in self._predictions(X, None, box, seeds)]
         return labels[0] if as_set(X, self.channel_axis) is None else _like(X, labels)
@@ -258,21 +324,31 @@ class ImageSegmenter(RelaxationEstimator):
     ) -> float:
         """Judge `predict` on an image, or on average over a set, from 0 to 1.
 
+        A search hands no marks to `score` unless metadata routing is enabled. So after
+        a fit to a set with boxes, an image that has true labels but no marks is given a
+        box around its true object.
+
         Parameters
         ----------
-        X, box, seeds
-            They take the same forms as in :meth:`fit`. After a fit to a set with boxes,
-            an image that has a mask but no marks gets the box around its mask, since a
-            search hands no marks to `score` unless they are routed.
+        X : image, or a list or 4-D stack of images
+            An image is a Pillow image, or an array of shape (height, width[,
+            channels]). NaN and masked pixels do not count, and take their neighbours'
+            labels. The images of a list may have any sizes.
         y : array-like of shape (height, width), or one for each image, optional
-            The true labels.
+            Each pixel's true label. Give it in any search over `n_segments`.
+        box : (x0, y0, x1, y1), or one for each image, optional
+            A rectangle around the object, in pixels. Everything outside
+            ``image[y0:y1, x0:x1]`` is background. Draw it snugly.
+        seeds : array-like of int of shape (height, width), or one for each, optional
+            Each pixel's label where it is known, and -1 elsewhere; 0 is the background.
+            Seeds overrule `box`. With more than two segments, each one must be marked.
 
         Returns
         -------
         float
             With `y`, the share of pixels that agree under the best matching of labels.
-            Without, the share of the colours' variance that the segments explain, which
-            rises with `n_segments`.
+            Without it, the share of the colours' variance that the segments explain,
+            which rises with `n_segments`. Higher is better.
         """
         scores = []
         for picture, labels, truth in self._predictions(X, y, box, seeds):

@@ -1,6 +1,6 @@
-"""Learns colours and labels in turn from several starts, and counts the ends' votes.
+"""Learns colours and labels in turn from several starts, and lets the runs vote.
 
-The end of least energy is often not the object, but the ends err in different ways.
+The run of least cost often misses the object, but the runs err in different ways.
 """
 
 import math

@@ -34,7 +34,9 @@ from ._reading import GappyImage
 
 _ROUNDS = 3  # of learning the mixture; each gains about half as much as the last
 _FACTORIZED, _GROUPED = 2000, 40_000  # patches: enough for one covariance, and for 24
-_ALPHA = 0.3  # the fills hardly change from a tenth of this up, and stronger is quicker
+# The factorization's shrinkage. The fills hardly change from a tenth of this up, and a
+# stronger one converges sooner.
+_ALPHA = 0.3
 _HELD_OUT = 0.05  # of the known pixels: so few leave the task as hard as it was
 _MOST_CHANNELS = 16  # a longer last axis is more often the width of a stack
 _ENTRIES = 144  # the most in a default patch, as a fill's time grows with their cube
@@ -43,53 +45,75 @@ _ENTRIES = 144  # the most in a default patch, as a fill's time grows with their
 class ImageInpainter(Transformer):
     """Fill scattered gaps, scratches and overlaid text in a grey or colour image.
 
-    The image's overlapping patches form a matrix with missing entries. The engine
-    factorizes it, which gives a Gaussian prior on patches and a first fill. The patches
-    are then grouped by the direction and contrast of their texture, and each group
-    learns a prior of its own. A gap's fill is its posterior mean, averaged over the
-    patches that hold it. Known pixels are never changed.
+    A fit learns what small square patches of the image look like, and fills each gap
+    with the values that best suit the known pixels around it. Known pixels are never
+    changed, and a wide hole is only filled smoothly.
+
+    The overlapping patches form a matrix with missing entries. The filter ADMM of
+    Baraldi et al. [1]_ factorizes it, which gives a Gaussian prior on patches and a
+    first fill. The patches are then grouped by the direction and contrast of their
+    texture, and each group learns a prior of its own. A gap's fill is its posterior
+    mean, averaged over the patches that hold it.
 
     Parameters
     ----------
     n_components : int, default=16
-        The rank of the factorization that gives the first fill.
+        The rank of the factorization that gives the first fill. The groups' priors
+        replace that fill, so there is seldom a reason to change it.
     patch_size : int, optional
         The side of a patch in pixels. The default is 8 for a grey image, 6 for colour,
-        and less with more channels. Raise it for wide scratches; time rises steeply.
+        and less beyond four channels. Raise it for wide scratches; the time rises
+        steeply.
     n_groups : int, default=24
-        The greatest number of groups of patches. A small image gets fewer.
+        The greatest number of groups of patches, each with its own prior. More groups
+        can follow more kinds of edge and texture, but each learns from fewer patches. A
+        small image gets fewer.
     channel_axis : int or None, default=-1
-        The axis that holds the channels, in an image of three axes. None means that
-        images are grey, so that three axes are a stack of them.
+        The axis that holds the channels, in an image of three axes. Pass 0 if they come
+        first. None means that images are grey, so that an array of three axes is a
+        stack of them.
     rho : float or None, default=1.0
-        The engine's first penalty. It adapts, so it seldom matters.
+        The first ADMM penalty of the factorization; None stands for the default. It
+        adapts during the fit, so there is seldom a reason to set it.
     tol : float, default=1e-2
-        The engine's bound on the squared first-order error, relative to the residual.
+        The factorization stops when its squared first-order error, relative to its
+        residual, is below this. It governs only the first fill, so a lower one seldom
+        helps.
     max_iter : int, default=3000
-        Greatest number of iterations. Reaching it gives a `ConvergenceWarning`.
+        The greatest number of iterations of the factorization. Reaching it raises a
+        ``ConvergenceWarning``.
     random_state : int or RandomState, optional
-        Seeds the choice of patches to learn from, and their grouping.
+        Seeds the choice of patches to learn from, their factorization and their
+        grouping. Pass an int for the same fills at every fit.
     verbose : int, default=0
-        Whether to show a progress bar for the factorization.
+        If positive, a bar shows the progress of the factorization.
 
     Attributes
     ----------
     patch_size_ : int
-        The side of a patch that was used.
+        The side of the patches that were used, in pixels.
     n_channels_in_ : int
-        The number of channels.
+        The number of channels seen in `fit`. Later images must have as many.
     n_iter_ : int
-        The engine's iterations.
+        The number of iterations of the factorization.
     converged_ : bool
-        Whether the engine met `tol`.
+        Whether the factorization met `tol`.
     rho_ : float
-        Its last penalty.
+        The last ADMM penalty of the factorization.
     history_ : dict of ndarray
-        The scalar fields of each :class:`~skfilter.optimize.Iteration`.
+        The scalar fields of :class:`skfilter.optimize.Iteration`, such as the objective
+        and the penalty, with one value for each iteration.
 
     See Also
     --------
-    NMFCompletion : Fills the gaps of a table.
+    NMFCompletion : Fill the gaps of a table.
+    ImageSegmenter : Divide an image into segments, or cut out an object.
+
+    References
+    ----------
+    .. [1] R. Baraldi, S. Leyffer and S. Wild, "Using Filter Methods to Guide
+       Convergence for ADMM, with Applications to Nonnegative Matrix Factorization
+       Problems", manuscript, 2024.
 
     Examples
     --------
@@ -137,7 +161,24 @@ class ImageInpainter(Transformer):
     def fit(
         self, X: MatrixLike, y: ArrayLike | None = None, mask: ArrayLike | None = None
     ) -> Self:
-        """Learn the priors on patches. The arguments are those of `fit_transform`."""
+        """Learn the priors on patches from an image, or from a set of them.
+
+        Parameters
+        ----------
+        X : image, or a list or 4-D stack of images
+            An image is a Pillow image, or an array of shape (height, width[, channels])
+            in any unit. NaN and masked values are gaps.
+        y : None
+            Ignored. It is accepted for the sake of scikit-learn's pipelines.
+        mask : array-like of shape (height, width), or one for each image, optional
+            True, or nonzero, at further pixels to treat as gaps. A mask of the image's
+            own shape marks single channels. One 2-D array may serve a whole set.
+
+        Returns
+        -------
+        self : ImageInpainter
+            The fitted estimator.
+        """
         self._fit(X, y, mask)
         return self
 
@@ -145,22 +186,26 @@ class ImageInpainter(Transformer):
     def fit_transform(
         self, X: MatrixLike, y: ArrayLike | None = None, mask: ArrayLike | None = None
     ) -> Any:
-        """Learn the priors on patches, and return what `transform` would.
+        """Learn the priors on patches, and fill the gaps of the same images.
+
+        This is quicker than `fit` followed by `transform`, and gives the same fills.
 
         Parameters
         ----------
         X : image, or a list or 4-D stack of images
             An image is a Pillow image, or an array of shape (height, width[, channels])
             in any unit. NaN and masked values are gaps.
-        y : ignored
+        y : None
+            Ignored. It is accepted for the sake of scikit-learn's pipelines.
         mask : array-like of shape (height, width), or one for each image, optional
-            True, or nonzero, at further gaps. With the image's own shape, it marks
-            single channels.
+            True, or nonzero, at further pixels to treat as gaps. A mask of the image's
+            own shape marks single channels. One 2-D array may serve a whole set.
 
         Returns
         -------
         ndarray, or a list or stack of them
-            Floats of the image's shape and in its unit.
+            Each image with its gaps filled, as floats in its own shape and unit. A set
+            of images gives a list, or a stack if X is one.
         """
         images, canvases = self._fit(X, y, mask)
         last, size = Mixture(*self._mixtures[-1]), self.patch_size_
@@ -173,13 +218,19 @@ class ImageInpainter(Transformer):
 
         Parameters
         ----------
-        X, mask
-            They take the same forms as in :meth:`fit_transform`.
+        X : image, or a list or 4-D stack of images
+            An image is a Pillow image, or an array of shape (height, width[, channels])
+            in any unit. NaN and masked values are gaps. It must have as many channels
+            as the fitted images.
+        mask : array-like of shape (height, width), or one for each image, optional
+            True, or nonzero, at further pixels to treat as gaps. A mask of the image's
+            own shape marks single channels. One 2-D array may serve a whole set.
 
         Returns
         -------
         ndarray, or a list or stack of them
-            Floats of the image's shape and in its unit.
+            Each image with its gaps filled, as floats in its own shape and unit. A set
+            of images gives a list, or a stack if X is one.
         """
         check_is_fitted(self)
         return self._like(X, [self._fill(image) for image in self._read(X, mask)])
@@ -192,15 +243,21 @@ class ImageInpainter(Transformer):
 
         Parameters
         ----------
-        X, mask
-            They take the same forms as in :meth:`fit_transform`.
-        y : ignored
+        X : image, or a list or 4-D stack of images
+            An image is a Pillow image, or an array of shape (height, width[, channels])
+            in any unit. NaN and masked values are gaps. It must have as many channels
+            as the fitted images.
+        y : None
+            Ignored. It is accepted for the sake of scikit-learn's pipelines.
+        mask : array-like of shape (height, width), or one for each image, optional
+            True, or nonzero, at further pixels to treat as gaps. A mask of the image's
+            own shape marks single channels. One 2-D array may serve a whole set.
 
         Returns
         -------
         float
-            Minus the mean squared error, so higher is better. The same pixels are
-            hidden in every call.
+            Minus the mean squared error of the fills, in the image's unit, so higher is
+            better. The same pixels are hidden in every call on the same image.
         """
         check_is_fitted(self)
         errors = [np.empty(0)]

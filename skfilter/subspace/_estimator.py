@@ -63,61 +63,85 @@ _LANDMARKS_PER_CLUSTER = 50
 class LRSCClustering(ClassNamePrefixFeaturesOutMixin, ClusterMixin, Transformer):
     """Cluster faces, their embeddings, or samples that lie near linear subspaces.
 
-    By default, ADMM first removes gross errors from X. The samples are then grouped by
-    the similarity that suits them: low-rank subspace clustering (LRSC) where they lie
-    on clear subspaces, average linkage for tight groups, and otherwise a metric that is
-    learned to discount lighting and pose. Pass pictures as a stack, or give
-    `image_shape`, to compare them by their edges, which is the most accurate. Only the
-    directions of the samples count, so do not centre the data.
+    By default, a fit first removes gross errors from X, such as dead pixels and
+    highlights, by the alternating direction method of multipliers (ADMM). It then
+    groups the samples by the similarity that suits them: low-rank subspace clustering
+    (LRSC) [1]_ where they lie on clear subspaces, average linkage for tight groups, and
+    otherwise a metric that is learned to discount lighting and pose.
+
+    Pass pictures as a stack, or give `image_shape`, to compare them by their edges,
+    which is usually the most accurate. Only the directions of the samples count, so do
+    not centre the data.
 
     Parameters
     ----------
     n_clusters : int or "auto", default=8
-        The number of clusters. "auto" estimates it, and may answer 1. With a published
-        `model` or `affinity`, it takes the clearest eigengap, from 2 to 100.
+        The number of clusters. Use "auto" if you do not know it; the answer may then be
+        1. Where rows are clustered by one of the published models, "auto" takes the
+        count from 2 to 100 that the affinity's eigenvalues show most clearly.
     tau : float, optional
-        Singular values above ``tau ** -0.5`` count as structure. By default, the
-        candidate with the clearest eigengap. Other weights take their defaults from it.
+        Sets how much of X counts as structure: the directions whose singular values
+        exceed ``tau ** -0.5``. Raise it to keep more of them. By default several values
+        are tried, and the one that parts the clusters most clearly is kept. Giving it
+        makes ``model="auto"`` take "lrsc".
     gamma : float, optional
-        The price of a gross error. Lower it to move more of X into `sparse_`.
+        The weight of the penalty on gross errors. Lower it to move more of X into
+        `sparse_`. The default is derived from X and `tau`. Giving it makes
+        ``model="auto"`` take "lrsc", and "closed_form" ignores it.
     alpha : float, optional
-        The price of dense noise in robust PCA. Raise it to treat smaller residuals as
-        gross errors.
+        The weight of the penalty on dense noise in "noisy_robust_pca", which is also
+        the default cleaning. A residual beyond ``gamma / alpha`` counts as a gross
+        error, so raise it to move more of X into `sparse_`. The other models ignore it.
     rho : float, optional
-        The first ADMM penalty. One that is too small to converge, or so large that the
-        steps crawl, is replaced by the default after the first iteration.
+        The first ADMM penalty. Each model has its own default, which seldom needs
+        changing. A value that is too small to converge, or over four times the default,
+        is replaced by the default after the first iteration.
     model : str, default="auto"
-        How X is cleaned. "auto" takes "lrsc" for samples that plainly lie on subspaces,
-        or if `tau`, `gamma`, `affinity` or ``normalize=False`` is given; otherwise it
-        takes "noisy_robust_pca", and leaves the dense noise in `low_rank_`. The
-        published models are "lrsc", which minimises
-        ``|C|_* + (tau / 2) |A - C A|^2 + gamma |E|_1`` with ``X = A + E``;
-        "closed_form", for data with no gross errors; "lrr_l1" and "lrr_l21", low-rank
-        representation with corrupt entries or corrupt samples; and "robust_pca" and
-        "noisy_robust_pca", which clean X and then take the closed form.
+        How X is split into cleaned samples A and gross errors E, and how the matrix C
+        is found that writes each sample as a combination of the others. Name a model to
+        run a published method of Jiang [1]_ in place of the default.
+
+        - "auto" takes "lrsc" for rows that plainly lie on subspaces, or if `tau`,
+          `gamma`, `affinity` or ``normalize=False`` is given. Otherwise it takes
+          "noisy_robust_pca", and leaves the dense noise in `low_rank_`.
+        - "lrsc" suits noise with gross errors. It minimises
+          ``|C|_* + (tau / 2) |A - C A|^2 + gamma |E|_1`` subject to ``X = A + E``,
+          where ``|C|_*`` is the sum of C's singular values.
+        - "closed_form" suits data with no gross errors, and needs no iterations.
+        - "lrr_l1" and "lrr_l21" are low-rank representation, for corrupt entries and
+          for corrupt samples respectively.
+        - "robust_pca" removes gross errors, and then takes the closed form.
+          "noisy_robust_pca" also removes dense noise.
     affinity : {"auto", "cosine", "absolute"}, default="auto"
-        How alike two samples are. "cosine" is the fourth power of the cosine between
-        rows of C's square root, and "absolute" is the published ``|C| + |C'|``. "auto"
-        chooses as described above; for a published `model` on rows, it is "cosine".
+        How the likeness of two samples is measured. "cosine" is the fourth power of the
+        cosine between rows of C's square root. "absolute" is ``|C| + |C'|``; choose it
+        to reproduce published results. "auto" chooses a similarity from the data, or
+        takes "cosine" for a published `model` on rows. Pictures need "auto".
     normalize : bool or "auto", default="auto"
-        Whether to scale each sample to unit length first; `tau`, `gamma`, `alpha` and
-        `rho` apply to the result. "auto" does, unless `affinity` is "absolute".
+        Whether to scale each sample to unit length first, so that its brightness does
+        not count. `tau`, `gamma`, `alpha` and `rho` then apply to the scaled samples.
+        "auto" scales them unless `affinity` is "absolute". Pass False if your weights
+        are meant for X as it is.
     image_shape : (int, int), optional
         The height and width of the picture in each row, whose pixels are in row-major
-        order. The samples are then compared by histograms of their edges. A stack of
+        order. Give it to compare such rows by histograms of their edges. A stack of
         pictures needs no `image_shape`.
     min_margin : float, optional
         Samples whose margin is below this get the label -1, in `labels_` and from
-        `predict`. Try 0.1, or a low quantile of `margins_`. By default none does.
+        `predict`. To set doubtful samples and strangers aside, try 0.1, or a low
+        quantile of `margins_`. By default every sample gets a cluster.
     tol : float, default=1e-2
-        Bound on the violation and on an iteration's change, relative to the errors
-        and noise that the model removes.
+        ADMM stops when the violation of its constraint and an iteration's change are
+        both below this share of the errors and noise that the model removes. Lower it
+        for a more exact `low_rank_` and `sparse_`.
     max_iter : int, default=1000
-        Greatest number of ADMM iterations. Reaching it gives a `ConvergenceWarning`.
+        The greatest number of ADMM iterations. Reaching it raises a
+        ``ConvergenceWarning``.
     random_state : int or RandomState, optional
-        Seeds k-means and the choice of landmarks.
+        Seeds k-means and the random choices of samples. Pass an int for the same
+        clusters at every fit.
     verbose : int, default=0
-        Whether to show a progress bar.
+        If positive, a bar shows the progress of ADMM.
 
     Attributes
     ----------
@@ -129,34 +153,63 @@ class LRSCClustering(ClassNamePrefixFeaturesOutMixin, ClusterMixin, Transformer)
         How clearly each sample belongs to its cluster: 1 in the cluster's subspace, 0
         midway to another's, and negative if another's is nearer.
     model_ : str
-        The model that was solved.
+        The model that was solved, which tells what ``model="auto"`` chose.
     affinity_ : {"cosine", "absolute", "whitened", "neighbors", "linkage"}
         The similarity that gave the labels. The last three are the learned metric, the
         plain graph of nearest neighbours, and average linkage.
     image_shape_ : (int, int) or None
         The shape of the pictures, if they were compared by their edges.
-    low_rank_, sparse_ : ndarray of shape (n_samples, n_features)
-        The cleaned samples A and the gross errors E, as rows in X's units. They add up
-        to X, but for the noise that an explicit "closed_form" or "noisy_robust_pca"
-        removes.
+    low_rank_ : ndarray of shape (n_samples, n_features)
+        The cleaned samples A, as rows in X's units. They add up with `sparse_` to X,
+        but for the noise that is removed if you name the model "closed_form" or
+        "noisy_robust_pca".
+    sparse_ : ndarray of shape (n_samples, n_features)
+        The gross errors E, as rows in X's units.
     rank_ : int
-        The rank of C.
+        The rank of C, which is the number of directions that counted as structure.
     affinity_matrix_ : ndarray of shape (n_landmarks, n_landmarks)
-        Between the samples `landmarks_`, in float32, with a zero diagonal.
-    landmarks_ : ndarray of int
-        All samples, or a random 2500 of more (50 a cluster, if that is more).
+        The likeness of every two samples in `landmarks_`, in float32, with a zero
+        diagonal.
+    landmarks_ : ndarray of shape (n_landmarks,)
+        The indices of the samples among which the clusters were found. These are all
+        samples up to 2500, and otherwise a random 2500, or 50 for each cluster if that
+        is more.
     bases_ : list of ndarray of shape (dimension, n_features)
-        Orthonormal rows that span each cluster's subspace, in X's features.
-    tau_, gamma_, alpha_, rho_ : float or None
-        The weights used, and the last penalty. None where the model has none.
+        For each cluster, orthonormal rows that span its subspace in X's features.
+    tau_ : float or None
+        The value of `tau` that was used, or None for the default cleaning of pictures,
+        which needs none.
+    gamma_ : float or None
+        The weight of gross errors that was used, or None for "closed_form".
+    alpha_ : float or None
+        The weight of dense noise that was used, or None unless the model is
+        "noisy_robust_pca".
+    rho_ : float or None
+        The last ADMM penalty, or None for "closed_form".
     n_iter_ : int
-        The number of ADMM iterations.
+        The number of ADMM iterations, which is 0 for "closed_form".
     converged_ : bool
-        Whether they met `tol`.
+        Whether ADMM met `tol`.
     history_ : dict of ndarray
-        The scalar fields of :class:`skfilter.optimize.Iteration`.
-    n_features_in_, feature_names_in_
-        As in scikit-learn. A stack of pictures has a feature for each of its values.
+        The scalar fields of :class:`skfilter.optimize.Iteration`, such as the objective
+        and the penalty, with one value for each iteration.
+    n_features_in_ : int
+        The number of columns of X in `fit`, or the number of values in each picture of
+        a stack.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        The names of those columns, if they are all strings.
+
+    See Also
+    --------
+    skfilter.datasets.read_image_folder : Read a folder of faces as a stack.
+    skfilter.datasets.make_lambertian_faces : Render synthetic faces to try it on.
+    skfilter.metrics.clustering_accuracy : Compare clusters with true labels.
+
+    References
+    ----------
+    .. [1] H. Jiang, "Augmented Lagrangian Based Algorithms for Nonconvex Optimization
+       with Applications in Subspace Clustering", PhD thesis, Johns Hopkins University,
+       2016, chapter 6.
 
     Examples
     --------
@@ -221,12 +274,14 @@ class LRSCClustering(ClassNamePrefixFeaturesOutMixin, ClusterMixin, Transformer)
         ----------
         X : array-like of shape (n_samples, n_features) or (n_samples, height, width)
             Dense rows with no missing values, or a stack of pictures. Colour pictures
-            have their channels last.
-        y : ignored
+            have their channels on a fourth, last axis.
+        y : None
+            Ignored. It is accepted for the sake of scikit-learn's pipelines.
 
         Returns
         -------
-        self
+        self : LRSCClustering
+            The fitted estimator.
         """
         X, self.image_shape_ = _pictures.as_rows(X, self.image_shape)
         X = validate_data(self, X, dtype=FLOATS)
@@ -279,17 +334,40 @@ class LRSCClustering(ClassNamePrefixFeaturesOutMixin, ClusterMixin, Transformer)
     def transform(self, X: MatrixLike) -> np.ndarray:
         """Return each sample's distance to each cluster's subspace, in X's units.
 
-        Where the fit learned a metric or used image features, the distance is measured
-        there, and multiplied by the sample's length.
+        Where the fit learned a metric or compared edges, the distance is measured in
+        that space, and multiplied by the sample's length.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features) or (n_samples, height, width)
+            Dense rows with no missing values, or a stack of pictures of the fitted
+            size, with any colour channels last.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_clusters_)
+            The distances, with a column for each cluster.
         """
         X, directions = self._read(X)
         found = self._distances(directions) * _lengths(X, directions)
         return np.asarray(found, X.dtype)
 
     def predict(self, X: MatrixLike) -> np.ndarray:
-        """Return the nearest cluster: 0 for a zero sample, and -1 under `min_margin`.
+        """Assign each sample to the cluster whose subspace is nearest.
 
         On the training samples this may differ a little from `labels_`.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features) or (n_samples, height, width)
+            Dense rows with no missing values, or a stack of pictures of the fitted
+            size, with any colour channels last.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            Each sample's cluster, or -1 if its margin is below `min_margin`. A sample
+            of zeros counts as nearest to cluster 0.
         """
         found = self._distances(self._read(X)[1])
         labels = found.argmin(axis=1)
@@ -298,10 +376,24 @@ class LRSCClustering(ClassNamePrefixFeaturesOutMixin, ClusterMixin, Transformer)
     def score(self, X: MatrixLike, y: ArrayLike | None = None) -> float:
         """Return how clearly held-out samples belong to one cluster, from 0 to 1.
 
-        It is their mean margin, lowered where the fitted clusters are uneven, or
-        each hold several clear groups. It needs no labels, and ignores `y`. If the
-        samples belong to none of the clusters, as when unshuffled folds hold out
-        whole people, it warns and judges the fitted clusters alone.
+        The score needs no labels. If the samples belong to none of the clusters, as
+        when unshuffled folds hold out whole people, it warns and judges the fitted
+        clusters alone.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features) or (n_samples, height, width)
+            Dense rows with no missing values, or a stack of pictures of the fitted
+            size, with any colour channels last.
+        y : None
+            Ignored. It is accepted for the sake of scikit-learn's pipelines.
+
+        Returns
+        -------
+        float
+            The samples' mean margin, lowered where the fitted clusters are uneven in
+            size or each hold several clear groups. Higher is better, and a single
+            cluster scores 0.
         """
         found = self._distances(self._read(X)[1])
         if self.n_clusters_ == 1:

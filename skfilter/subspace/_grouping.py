@@ -35,7 +35,8 @@ _TIGHT = 2.5
 _FINE_ENOUGH = 0.8
 # Pieces of a video have an isolation of about 2, and people's embeddings over 3.
 _ISOLATED = 2.7
-# The whitened graph was fitted to its own neighbours, which flatters it by about this.
+# The metric was fitted to its own neighbours, which raises the modularity of its graph
+# by about this much.
 _FLATTERY = 0.02
 # The metric overfits while samples are few. Up to this many, that gives its labels
 # this share more modularity than the closed form's; beyond, it falls as their square.

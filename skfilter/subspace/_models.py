@@ -26,7 +26,8 @@ _GROSS = 3.0
 _TOLERATED = 0.06
 # On a matrix with a longer short side the share grows, to hold the rank near 200.
 _QUICK_SIDE = 400
-# Its best rho, as a share of alpha: the gross errors want a far weaker one than noise.
+# The cleaning's best rho, as a share of alpha. Gross errors converge fastest under a
+# far weaker penalty than noise does.
 _CLEANING_RHO = 0.15
 # Where convergence is not proven by a least rho, it is still quick down to this share.
 _LEAST_RHO = 0.25
@@ -142,7 +143,7 @@ def solution(
 
 
 def closed_form(X: np.ndarray, of_data: Spectrum, tau: float) -> CleanedData:
-    """Return Lemma 6.2.1's solution, for the singular values above the threshold."""
+    """Solve by Lemma 6.2.1 of Jiang, for the singular values above the threshold."""
     left, values, right = of_data.above(tau**-0.5)
     C = Coefficients(left, np.ones(len(values)), left)
     return CleanedData(C, (left * values) @ right.T, np.zeros(X.shape))

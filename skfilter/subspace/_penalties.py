@@ -13,7 +13,10 @@ _NEWTON_STEPS = 60
 
 @dataclass(frozen=True)
 class SelfExpression:
-    """Phi of (6.10), on singular values: the cost of the best ``A ~ C A``."""
+    """The cost of the best ``A ~ C A``, as a function of A's singular values.
+
+    This is Phi in equation 6.10 of Jiang (2016). Its kink is at ``tau ** -0.5``.
+    """
 
     tau: float
 
@@ -42,7 +45,7 @@ class SelfExpression:
         return float(self._each(leading).sum() + self.tau / 2 * tail)
 
     def weights(self, s: np.ndarray) -> np.ndarray:
-        """Return the eigenvalues (6.9) of C."""
+        """Return the eigenvalues of C (equation 6.9 of Jiang)."""
         return 1 - 1 / np.maximum(self.tau * s**2, 1)
 
     def _each(self, s: np.ndarray) -> np.ndarray:
@@ -67,7 +70,7 @@ class Nuclear:
         return float(leading.sum())
 
     def weights(self, s: np.ndarray) -> np.ndarray:
-        """Return the eigenvalues (6.4) of C."""
+        """Return the eigenvalues of C (equation 6.4 of Jiang)."""
         return (s > 0).astype(float)
 
 
@@ -82,7 +85,7 @@ class GrossErrors:
     alpha: float = np.inf
 
     def prox(self, x: np.ndarray, rho: float) -> np.ndarray:
-        """Remove the part that the quadratic can hold."""
+        """Soft-threshold x; with a finite `alpha`, small entries are only scaled."""
         limit = self.gamma / rho
         held = x if self.alpha == np.inf else x * (self.alpha / (self.alpha + rho))
         held = np.clip(held, -limit, limit)

@@ -1,7 +1,8 @@
-"""The models of chapter 6 of the thesis, as two-block problems for plain ADMM.
+"""The models of chapter 6 of Jiang (2016), as two-block problems for plain ADMM.
 
-Rows are samples, so each equation is the thesis's transposed. eta and omega are
-relative to X; omega is the last block's change, which times rho is the dual residual.
+Rows are samples, so each equation is the transpose of Jiang's. Two errors are measured,
+relative to X: eta is the violation of the constraint, and omega is the last block's
+change, which times rho is the dual residual.
 """
 
 from collections.abc import Callable
@@ -90,7 +91,8 @@ class _TwoBlocks(SplitProblem[SubspacePoint]):
 class Decomposition(_TwoBlocks):
     """``min penalty(A) + penalty(E)`` subject to ``A + E = X``.
 
-    With Phi on A this is Algorithm 8; with the nuclear norm, (6.37) and (6.39).
+    With `SelfExpression` on A this is LRSC-ADMM (Algorithm 8 of Jiang). With the
+    nuclear norm it is robust PCA (Jiang's problems 6.37 and, with noise, 6.39).
     """
 
     def __init__(
@@ -108,7 +110,10 @@ class Decomposition(_TwoBlocks):
     def minimize_block(
         self, point: SubspacePoint, block: int, rho: float
     ) -> SubspacePoint:
-        """Take line 3 for E, or line 4 for A: the proof needs them in this order."""
+        """Solve for E or for A (lines 3 and 4 of Jiang's Algorithm 8).
+
+        The proof of convergence needs them in this order.
+        """
         target = point.y / rho
         target += self.X
         if block == 0:
@@ -126,7 +131,7 @@ class Decomposition(_TwoBlocks):
 
 
 class Representation(_TwoBlocks):
-    """LRR: ``min |C|_* + penalty(E)`` subject to ``C X + E = X``.
+    """Low-rank representation: ``min |C|_* + penalty(E)`` with ``C X + E = X``.
 
     With ``X = U S V'`` the solution is ``C = Z U'``, and Z is n x rank. Its copy J
     carries the norm, under ``weight (Z - J) = 0``, which is in X's unit like the rest.

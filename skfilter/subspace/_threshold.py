@@ -10,7 +10,7 @@ from ._spectrum import Spectrum
 
 # Ranks this far apart give affinities that differ, and skip no peak of the eigengap.
 _GROWTH = 1.3
-# They then span a fiftyfold range of ranks.
+# This many candidate thresholds span a fiftyfold range of ranks.
 _MOST_CANDIDATES = 16
 # With fewer samples a dimension, every sample starts to look unique. The first limits
 # the candidates; the second is taken where none stands out.

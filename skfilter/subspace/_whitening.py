@@ -21,7 +21,7 @@ _MOST_DIMENSIONS = 500
 SAMPLES_PER_FULL_AXIS = 8
 # But even a small collection needs about this many to tell its people apart.
 _FULL_AXES = 50
-# Within the ten or so pictures that most people have.
+# Neighbours of each sample: fewer than the ten or so pictures that most people have.
 _NEIGHBOURS = 8
 # The ridge on the differences' scatter, as a share of its mean eigenvalue. More leaves
 # lighting in; less trusts wrong neighbours.
