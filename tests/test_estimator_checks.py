@@ -43,6 +43,8 @@ def expected_failures(estimator):
 # Some checks pass a nearly uniform graph, which is rightly one community.
 @pytest.mark.filterwarnings("ignore:2 communities were sought")
 @pytest.mark.filterwarnings("ignore:X has .* on its diagonal")  # they pass kernels
+# Random numbers are no spectra, and the peak fit says so.
+@pytest.mark.filterwarnings("ignore:GaussianSpectraNMF.*(wider than|far below)")
 @parametrize_with_checks(
     [
         FilterNMF(),

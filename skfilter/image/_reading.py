@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from PIL import Image
-from scipy import ndimage
+from scipy import ndimage, sparse
 from sklearn.utils.validation import check_array
 
 from .._io import orientation, pixels_of
@@ -69,7 +69,8 @@ def read_picture(image: Any, channel_axis: ChannelAxis, depth: int = 0) -> Pictu
         image, channel_axis = pixels_of(image, compact=True), -1
     _check_size(getattr(image, "shape", ()))
     # As Pillow's are, so that a model fitted on one form of an image labels another.
-    white = _WHITES.get(np.asarray(image).dtype.str[1:], 1)
+    dtype = image.dtype if sparse.issparse(image) else np.asarray(image).dtype
+    white = _WHITES.get(dtype.str[1:], 1)
     if np.ma.isMaskedArray(image):
         image = np.ma.filled(image.astype(float), np.nan)
     options = {"ensure_all_finite": "allow-nan", "allow_nd": True, "copy": True}

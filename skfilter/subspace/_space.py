@@ -31,11 +31,12 @@ class Space(NamedTuple):
         """Return the gross errors that robust PCA would find in one more row."""
         errors = np.zeros(directions.shape, np.float32)
         if self.factor is not None:
-            rows = directions.astype(np.float32)
+            # In float32, BLAS would round a row differently by its place in the batch.
+            rows, factor = directions.astype(float), self.factor.astype(float)
             for _ in range(_CLEANING_STEPS):
-                errors = rows - ((rows - errors) @ self.factor) @ self.factor.T
+                errors = rows - ((rows - errors) @ factor) @ factor.T
                 errors -= np.clip(errors, -self.tolerance, self.tolerance)
-        return errors
+        return errors.astype(np.float32)
 
     def features(self, directions: np.ndarray, errors: np.ndarray) -> np.ndarray:
         """Return the cleaned rows, or their edges if they are pictures."""

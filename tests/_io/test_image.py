@@ -24,7 +24,9 @@ def test_colour_modes(tmp_path, mode, name):
 def test_grey_keeps_its_depth(tmp_path, suffix, dtype):
     white, path = np.iinfo(dtype).max, tmp_path / f"a.{suffix}"
     pixels = np.array([[0, 1, 2], [200, white - 1, white]], dtype)
-    Image.fromarray(pixels).save(path)
+    # Older Pillows write a 16-bit PGM only from 32-bit pixels.
+    is_deep_pgm = (suffix, dtype) == ("pgm", "u2")
+    Image.fromarray(pixels.astype("i4") if is_deep_pgm else pixels).save(path)
     assert_allclose(read_image(path), pixels / white)
     assert read_image(path, color=True).shape == (2, 3, 3)
 

@@ -60,6 +60,7 @@ def test_fills_stay_in_range_unless_the_matrix_is_exact():
     )
 
 
+@pytest.mark.filterwarnings("ignore:Skipping features")  # from SimpleImputer
 @pytest.mark.parametrize("keeps", [True, False])
 def test_the_columns_out_are_those_of_scikit_learn(keeps):
     frame = pd.DataFrame(np.c_[np.nan * X[:, 0], TRUTH[:, 1], X[:, 2:]]).add_prefix("c")

@@ -91,7 +91,10 @@ def test_every_route_reaches_the_same_error(data, options):
 
 
 def test_the_filter_corrects_a_rho_on_which_plain_admm_fails():
-    with pytest.warns(ConvergenceWarning, match="residual of"):
+    with (
+        pytest.warns(ConvergenceWarning, match="residual of"),
+        pytest.warns(UserWarning, match="4 components are unused"),
+    ):
         plain = fit(solver="admm", rho=0.01, max_iter=200)
     guarded = fit(rho=0.01)
     assert np.isfinite(plain.components_).all()

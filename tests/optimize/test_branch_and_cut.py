@@ -46,6 +46,13 @@ def test_an_inequality_cuts_off_the_point_and_no_signs(seed, kind):
     assert ((S[:, i] * S[:, j]) @ rows.T + offsets >= 0).all()
 
 
+def test_no_clique_is_larger_than_the_graph():
+    rng, (i, j), S = np.random.default_rng(0), np.tril_indices(6, -1), signs(6)
+    V = onto_spheres(rng.normal(size=(6, 2)))
+    rows, offsets = violated_cliques(V @ V.T, (3, 5, 7), rng)
+    assert ((S[:, i] * S[:, j]) @ rows.T + offsets >= 0).all() and offsets.max() == 2
+
+
 def test_the_tightened_bound_is_the_optimum_of_a_convex_solver():
     cvxpy = pytest.importorskip("cvxpy")
     rng, n = np.random.default_rng(0), 9

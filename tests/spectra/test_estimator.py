@@ -163,6 +163,10 @@ def test_bands_that_point_down_are_named():
 
 
 @pytest.mark.filterwarnings("ignore:.*have no height")
+# The count is wrong on purpose, so a fit may rightly warn of its misfit.
+@pytest.mark.filterwarnings(
+    "ignore:The peaks seem to move", "ignore:GaussianSpectraNMF. "
+)
 @settings(max_examples=15, deadline=None, derandomize=True)
 @given(st.integers(0, 999), st.integers(1, 6), st.sampled_from([0, 0.01, 0.3]))
 def test_peaks_stay_apart_and_on_the_axis(seed, count, noise):

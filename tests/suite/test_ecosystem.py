@@ -2,6 +2,7 @@
 
 import inspect
 import pickle
+import re
 import tracemalloc
 import warnings
 
@@ -19,7 +20,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import Ridge
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
-from sklearn.utils import get_tags
+from sklearn.utils import estimator_html_repr, get_tags
 
 from skfilter import ConstrainedNMF, FilterNMF, NMFCompletion, NonnegativePCA
 from skfilter.datasets import make_low_rank
@@ -255,3 +256,9 @@ def test_gathering_keeps_the_index_and_shares_work_with_the_weights():
 
 def test_no_rho_means_the_default(case):
     assert np.array_equal(case.answer(case.X, rho=None), case.answer(case.X))
+
+
+def test_the_html_view_shows_the_fit_and_has_no_link_to_a_page_that_is_not_there(case):
+    view = estimator_html_repr(case.model.fit(case.X))
+    assert type(case.model).__name__ in view and "Fitted" in view
+    assert not re.findall(r'href="[^"]*"', view)

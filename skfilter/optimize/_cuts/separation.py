@@ -34,6 +34,7 @@ def violated_cliques(
     number of entries 1 or -1, and zeros elsewhere.
     """
     n, columns, signs, counts = len(X), [], [], []
+    sizes = tuple(size for size in sizes if size <= n)
     whole = (X * _ONE).astype(np.int32)
     for size in sizes:
         if size == 3:  # the worst triangle on each pair
