@@ -1,6 +1,9 @@
-"""Run the examples that `gallery.md` shows, and store their pictures, compactly."""
+"""Redraw the pictures in `gallery/`, which the guides show, by running the examples.
 
-import re
+``python doc/make_gallery.py tour faces`` runs only the examples that it names.
+"""
+
+import argparse
 import subprocess
 import sys
 import tempfile
@@ -9,16 +12,29 @@ from pathlib import Path
 from PIL import Image
 
 DOC = Path(__file__).resolve().parent
+EXAMPLES = {path.stem: path for path in sorted(DOC.parent.glob("examples/*.py"))}
+UNUSED = {"filter_fits.png"}  # no guide shows it
+
+
+def redraw(script: Path) -> None:
+    """Run an example, and store its pictures with 256 colours to keep them small."""
+    with tempfile.TemporaryDirectory() as folder:
+        subprocess.run([sys.executable, script], cwd=folder, check=True)
+        for path in Path(folder).glob("*.png"):
+            if path.name in UNUSED:
+                continue
+            with Image.open(path) as picture:
+                small = picture.convert("RGB").quantize(
+                    method=Image.Quantize.MAXCOVERAGE, kmeans=1000
+                )
+            small.save(DOC / "gallery" / path.name, optimize=True)
+
 
 if __name__ == "__main__":
-    page = (DOC / "gallery.md").read_text()
-    with tempfile.TemporaryDirectory() as folder:
-        for script in re.findall(r"^## .*\n\n`examples/(\w+\.py)", page, re.MULTILINE):
-            command = [sys.executable, DOC.parent / "examples" / script]
-            subprocess.run(command, cwd=folder, check=True)
-        for name in re.findall(r"\(gallery/(\w+\.png)\)", page):
-            with Image.open(Path(folder) / name) as picture:
-                small = picture.convert("RGB").quantize(
-                    method=Image.Quantize.MAXCOVERAGE
-                )
-                small.save(DOC / "gallery" / name, optimize=True)
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", help="default: every example")
+    names = parser.parse_args().names or list(EXAMPLES)
+    if unknown := set(names) - set(EXAMPLES):
+        parser.error(f"No example is named {min(unknown)}: {', '.join(EXAMPLES)}.")
+    for name in names:
+        redraw(EXAMPLES[name])

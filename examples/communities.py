@@ -1,4 +1,18 @@
-"""Count the communities in a graph, draw them, and check on held-out edges."""
+"""
+Find the communities of a graph
+===============================
+
+You have a network, and want to know which groups its nodes form and how many there are.
+:class:`~skfilter.SDPCommunityDetection` finds both. The picture shows the adjacency
+matrix as given, and again with the nodes sorted by community. Its last panel checks the
+count: a search scores each count by its modularity on held-out nodes, which measures
+how far their edges stay within communities.
+
+The default graph is synthetic, with four planted groups. To use your own, pass any file
+that :func:`~skfilter.datasets.read_graph` reads::
+
+    python examples/communities.py edges.csv
+"""
 
 import argparse
 from pathlib import Path
@@ -12,7 +26,9 @@ from skfilter.datasets import make_block_model, read_graph
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(
+        description="Count the communities of a graph, and draw them."
+    )
     parser.add_argument("graph", nargs="?", help="a file; default: four planted groups")
     parser.add_argument(
         "--most", type=int, default=8, help="the largest count to check"

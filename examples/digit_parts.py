@@ -1,4 +1,16 @@
-"""Learn the strokes of handwritten digits, as a step of a classifier's pipeline."""
+"""
+Learn the strokes of handwritten digits
+=======================================
+
+You want a few features that are easy to interpret, in place of many pixels.
+:class:`~skfilter.FilterNMF` writes each image as a sum of 16 nonnegative parts, and a
+classifier then works on the weights of those parts. The picture, drawn by
+:func:`~skfilter.plot.plot_components`, shows that the parts are strokes of a pen.
+
+To use your own images, read a folder with one sub-folder for each class by
+:func:`~skfilter.datasets.read_image_folder`. Put its ``data`` and ``target`` in place
+of the digits, and the images' height and width in place of ``(8, 8)``.
+"""
 
 from sklearn.datasets import load_digits
 from sklearn.model_selection import train_test_split

@@ -1,4 +1,18 @@
-"""Spread electrons over a sphere: Thomson's problem, from the COPS collection."""
+"""
+Spread electrons over a sphere
+==============================
+
+You want to minimize a function under many nonlinear constraints. In Thomson's problem,
+from the COPS collection, electrons repel one another and must each stay on a sphere.
+:func:`~skfilter.optimize.minimize` takes the constraints in SciPy's form, here with
+sparse derivatives, and finds a local minimum of the energy. The picture shows the
+electrons as the corners of a polyhedron.
+
+For your own problem, replace ``energy`` and ``on_sphere``. To change the number of
+electrons::
+
+    python examples/electrons.py 100
+"""
 
 import argparse
 
@@ -21,7 +35,7 @@ def energy(x):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(description="Spread electrons over a sphere.")
     parser.add_argument("count", nargs="?", type=int, default=60)
     count = parser.parse_args().count
     if count < 4:

@@ -1,4 +1,27 @@
-"""Cluster faces by person, and show each cluster's typical and doubtful members."""
+"""
+Sort a folder of faces, with the count unknown
+==============================================
+
+You have a folder of faces, and know neither who is who nor how many people there are.
+:class:`~skfilter.LRSCClustering` estimates the count and sorts the faces. Each row of
+the picture is a cluster. It shows the most typical members, the most doubtful ones, and
+the gross errors, such as shadows, that were removed from those. If a cluster mixes two
+people, its doubtful members show someone else.
+
+To use your own faces, which should be cropped and roughly aligned::
+
+    python examples/faces.py my_faces/
+
+For a flat folder, the script lists the cluster of each file. If there is a sub-folder
+for each person, it uses them only to report its accuracy. The estimate can be too high,
+as one person's poses or lightings may be counted apart, so pass ``--people`` if you
+know the count.
+
+The default faces are rendered by :func:`~skfilter.datasets.make_lambertian_faces`, and
+show no real people. They differ only in their lighting, and are counted better as rows
+of pixels. Your own are passed as a stack of pictures, which are compared by their
+edges.
+"""
 
 import argparse
 import time
@@ -60,22 +83,30 @@ def draw(X, model, title, output):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", nargs="?", help="a sub-folder a person, or flat")
-    parser.add_argument("--people", type=int, help="default: counted, or estimated")
-    parser.add_argument("--output", default="faces.png")
+    parser = argparse.ArgumentParser(
+        description="Sort faces by person, and estimate how many people there are."
+    )
+    parser.add_argument("folder", nargs="?", help="default: rendered faces")
+    parser.add_argument("--people", type=int, help="default: estimated")
+    parser.add_argument("--output", type=Path, default=Path("faces.png"))
     options = parser.parse_args()
-    if not Path(options.output).parent.is_dir():
+    if not options.output.parent.is_dir():
         parser.error(f"The folder of {options.output} does not exist.")
+    if options.folder and options.output.resolve().is_relative_to(
+        Path(options.folder).resolve()
+    ):
+        parser.error("The output would lie among the faces. Pass another --output.")
     try:
         if options.folder is None:
             faces = make_lambertian_faces(shape=SHAPE, random_state=0)
+            X = faces.data
         else:
             faces = read_image_folder(options.folder, shape=SHAPE)
+            X = faces.images
         known = 0 if faces.target is None else len(set(faces.target))
-        count = options.people or (known if known > 1 else "auto")
+        count = "auto" if options.people is None else options.people
         began = time.perf_counter()
-        model = LRSCClustering(count, random_state=0).fit(faces.images)
+        model = LRSCClustering(count, random_state=0).fit(X)
     except (OSError, ValueError) as error:
         parser.error(str(error))
     title = options.folder or "Rendered, synthetic faces"

@@ -1,10 +1,26 @@
-"""Section 5.2 of Baraldi, Leyffer and Wild, on one of scikit-learn's photographs.
+"""
+See why the first rho hardly matters
+====================================
 
-The filter method, with no acceleration, factors a noisy 225 x 225 image at rank 45
-from a random start, with all of the pixels and with half, and then from every rho
-between 0.001 and 1000. Plain ADMM runs beside it.
+Plain ADMM (the alternating direction method of multipliers) needs a well-chosen penalty
+``rho``. The filter solver of :class:`~skfilter.FilterNMF` adapts it. This example
+repeats the experiment in section 5.2 of Baraldi, Leyffer and Wild (see
+:doc:`/references`) on another photograph. It factorizes a noisy image of 225 x 225
+pixels at rank 45, from a random start and with no acceleration, once with all of the
+pixels and once with half.
+
+The first picture shows the fits, the augmented Lagrangian that the solver lowers, and
+the filter, drawn by :func:`~skfilter.plot.plot_filter`. The second, drawn by
+:func:`~skfilter.plot.plot_convergence`, shows runs from seven values of ``rho`` between
+0.001 and 1000. The printed table compares them with plain ADMM.
+
+To study your own photograph, change the path given to ``read_image``. For a quicker run
+on a smaller crop::
+
+    python examples/filter_study.py --size 100
 """
 
+# sphinx_gallery_thumbnail_number = 2
 import argparse
 import warnings
 from importlib.resources import files
@@ -64,9 +80,16 @@ def draw_sweep(images):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(
+        description="Compare the filter solver with plain ADMM from many values of rho."
+    )
     parser.add_argument(
-        "--size", type=int, choices=range(10, 226), default=225, metavar="N"
+        "--size",
+        type=int,
+        choices=range(10, 226),
+        default=225,
+        metavar="N",
+        help="the side of the crop, from 10 to 225 pixels",
     )
     size = parser.parse_args().size
     photo = read_image(files("sklearn.datasets.images") / "flower.jpg")

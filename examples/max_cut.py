@@ -1,4 +1,19 @@
-"""Cut a graph with each solver, and show how near the proven bound they come."""
+"""
+Cut a graph, with a proven bound
+================================
+
+You want to split a graph's nodes in two so that the edges between the halves weigh as
+much as possible. :class:`~skfilter.SDPMaxCut` finds a cut, and proves a bound that no
+cut exceeds. The left panel shows its relaxation, a continuous form of the problem,
+rising to that bound. The right panel compares the default cut with those of several
+solvers before polishing, the local search that improves a cut. V, MR1 and MRR are Sun's
+names for the solvers "vector", "matrix_rank_one" and "matrix" (see :doc:`/references`).
+
+The default graph is random. To use your own, pass any file that
+:func:`~skfilter.datasets.read_graph` reads::
+
+    python examples/max_cut.py edges.csv
+"""
 
 import argparse
 import time
@@ -14,7 +29,9 @@ MOST_FOR_PUBLISHED = 5000
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(
+        description="Cut a graph with each solver, and compare the cuts with the bound."
+    )
     parser.add_argument("graph", nargs="?", help="a file; default: a random graph")
     parser.add_argument("--output", type=Path, default=Path("max_cut.png"))
     options = parser.parse_args()

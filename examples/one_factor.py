@@ -1,4 +1,18 @@
-"""Handwritten digits through SymmetricNMF, NonnegativePCA and ProjectiveNMF."""
+"""
+Cluster and find parts with one factor
+======================================
+
+Three models learn a single nonnegative factor, where NMF learns two.
+:class:`~skfilter.SymmetricNMF` clusters samples from their similarities, even if most
+of those are unknown. The left panel shows the similarities of handwritten digits,
+completed from a fifth of them; each bright block is a digit.
+:class:`~skfilter.NonnegativePCA` and :class:`~skfilter.ProjectiveNMF` find parts that
+hardly overlap, which the other panels show.
+
+To use your own data, replace ``X`` with a nonnegative array that has one sample in each
+row, ``y`` with its classes, and ``(8, 8)`` with the shape of a sample. Choose ``gamma``
+to suit its scale.
+"""
 
 import matplotlib.pyplot as plt
 import numpy as np

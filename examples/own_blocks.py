@@ -1,8 +1,19 @@
-"""Your own problem in blocks, on the filter engine, through SciPy's `minimize`.
+"""
+Solve your own problem in blocks
+================================
 
-Choose the widths, depths and heights of four boxes of given volumes, with the least
-cardboard, so that they fit side by side on a shelf. With two of the three held, the
-problem is linear in the third, which makes each a natural block.
+Your problem is hard as a whole, but easy in each group of variables while the others
+are held. :func:`~skfilter.optimize.scipy_method` lets SciPy's ``minimize`` solve it
+with the filter engine, one such block at a time.
+
+Here we choose the widths, depths and heights of four boxes of given volumes, with the
+least cardboard, so that they fit side by side on a shelf. With two of the three held,
+the problem is linear in the third, which makes each a natural block. The picture shows
+the violation of the constraints and the first-order error, which is zero at a solution,
+as they fall.
+
+For your own problem, replace the functions, and list the indices of each block's
+variables in ``blocks``.
 """
 
 import matplotlib.pyplot as plt
@@ -31,6 +42,9 @@ def volumes(x):
 def volumes_jacobian(x):
     return np.hstack([np.diag(volumes(x) / side) for side in x.reshape(3, -1)])
 
+
+# %%
+# Only ``method`` and ``options`` differ from a call to one of SciPy's own methods.
 
 result = minimize(
     cardboard,

@@ -1,6 +1,18 @@
-"""The cheapest way to supply a made-up grid of five buses: AC optimal power flow.
+"""
+Supply a power grid at least cost
+=================================
 
-Powers and voltages are per unit. The multipliers of the power balance are the prices.
+Two generators must supply a made-up grid of five buses as cheaply as possible, without
+overloading a line. This is AC optimal power flow, whose constraints are not convex.
+:func:`~skfilter.optimize.minimize` solves it with no derivatives given. Powers and
+voltages are per unit, that is, fractions of a base value.
+
+The multipliers of the power balance are the prices of power at the buses, which the
+left panel shows. The right panel shows why they differ: a line from the cheap
+generator, at bus 0, is at its limit.
+
+For another grid, edit the tables at the top, and the counts of buses and generators in
+the slices and bounds.
 """
 
 import matplotlib.pyplot as plt
@@ -39,6 +51,10 @@ def surplus(x):
 def loading(x):
     return (np.abs(line_powers(x)) ** 2 / LINE_LIMITS**2).ravel()
 
+
+# %%
+# The variables are the five voltages' magnitudes, their five angles, and the two
+# generators' real and reactive outputs. The first angle is fixed at zero.
 
 result = minimize(
     lambda x: x[10:12] @ (LINEAR_COSTS + SQUARE_COSTS * x[10:12]),

@@ -1,4 +1,17 @@
-"""Segment a photograph, and cut out the object in a box."""
+"""
+Segment a photograph, and cut out an object
+===========================================
+
+You want to divide a photograph into regions, or to separate one object from its
+background. :class:`~skfilter.ImageSegmenter` does both. The picture shows segments that
+follow colour and position alone, then the default segments, which are the consensus of
+many ways to merge small regions, and last the object inside a box.
+
+To use your own photograph, pass its path. The box is optional, and gives the left, top,
+right and bottom edges in pixels::
+
+    python examples/segment.py holiday.jpg --box 155 70 460 385
+"""
 
 import argparse
 from importlib.resources import files
@@ -15,7 +28,9 @@ FLOWER_BOX = (155, 70, 460, 385)
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(
+        description="Segment a photograph, and cut out the object in a box."
+    )
     parser.add_argument("image", nargs="?", type=Path, help="default: a flower")
     parser.add_argument("--box", type=int, nargs=4, metavar=("X0", "Y0", "X1", "Y1"))
     parser.add_argument("--segments", type=int, help="default: chosen")

@@ -1,4 +1,19 @@
-"""Find the peaks in a file of spectra, and compare the paper's two starts."""
+"""
+Find the peaks in a set of spectra
+==================================
+
+You have spectra that share overlapping peaks, and no starting guesses.
+:class:`~skfilter.GaussianSpectraNMF` chooses the number of peaks, their shape and the
+baseline, and the script prints each peak's position, width and area. The picture shows
+the strongest spectrum with its peaks and its residual. The right panel compares the
+error of two starts: peaks added one at a time, and peaks spread evenly.
+
+The default spectra are synthetic, with a tenth of their points missing. To use your
+own, pass any file that :func:`~skfilter.datasets.read_spectra` reads, and optionally
+the part of the axis to fit::
+
+    python examples/spectra.py spectra.csv --range 400 1800
+"""
 
 import argparse
 import warnings
@@ -42,7 +57,9 @@ def draw_errors(model, X, ax):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(
+        description="Find the peaks that the spectra in a file share."
+    )
     parser.add_argument("file", nargs="?", type=Path, help="default: planted peaks")
     parser.add_argument("--peaks", type=int, help="default: chosen from the data")
     parser.add_argument("--range", type=float, nargs=2, default=(-np.inf, np.inf))

@@ -1,4 +1,19 @@
-"""Find the topics of your own text files, and how many of them there are."""
+"""
+Find the topics of text files
+=============================
+
+You have many documents, and want to know what they are about.
+:class:`~skfilter.FilterNMF` with the Kullback-Leibler loss, which suits counts,
+factorizes their word counts into topics. The top row of the picture shows each topic's
+main words, and its stability: how well it recurs from other starts. Below,
+:func:`~skfilter.plot.plot_ranks` helps to choose the number of topics. Look for where
+the held-out score levels off while every topic is still stable.
+
+The default documents are synthetic, with four themes. To use your own, pass a folder of
+text files, or one file with a document on each line::
+
+    python examples/topics.py my_notes/ --topics 10
+"""
 
 import argparse
 from pathlib import Path
@@ -45,7 +60,9 @@ def draw_topics(figure, model, words):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(
+        description="Find the topics of text files, and check how many there are."
+    )
     parser.add_argument(
         "path", nargs="?", help="a folder, or a file of one text a line"
     )

@@ -1,4 +1,19 @@
-"""Unmix a hyperspectral cube, and draw its materials and the engine's residuals."""
+"""
+Unmix a hyperspectral image
+===========================
+
+Each pixel of a hyperspectral image holds a mixture of a few materials.
+:class:`~skfilter.HyperspectralUnmixer` finds the spectrum of each material (its
+endmember) and its share of each pixel (its abundance). The first picture shows the
+spectra and the maps of the shares. The second shows the solver converging: how far each
+factor moves in an iteration, and the primal and dual residuals of each constraint,
+beside the tolerance.
+
+The default scene is synthetic. To use your own, save it with ``numpy.save`` as an array
+of shape (height, width, bands)::
+
+    python examples/unmix.py cube.npy --materials 5
+"""
 
 import argparse
 from pathlib import Path
@@ -32,7 +47,9 @@ def draw_residuals(model):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(
+        description="Unmix a hyperspectral image, and draw its materials."
+    )
     parser.add_argument("cube", nargs="?", help=".npy of height x width x bands")
     parser.add_argument("--materials", type=int, default=4)
     parser.add_argument("--background", action="store_true")
