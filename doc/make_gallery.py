@@ -23,10 +23,11 @@ def redraw(script: Path) -> None:
         for path in Path(folder).glob("*.png"):
             if path.name in UNUSED:
                 continue
+            # Median cut keeps the tour's sky smooth; the other keeps thin lines' hues.
+            is_tour = path.stem == "tour"
+            method = Image.Quantize.MEDIANCUT if is_tour else Image.Quantize.MAXCOVERAGE
             with Image.open(path) as picture:
-                small = picture.convert("RGB").quantize(
-                    method=Image.Quantize.MAXCOVERAGE, kmeans=1000
-                )
+                small = picture.convert("RGB").quantize(method=method, kmeans=1000)
             small.save(DOC / "gallery" / path.name, optimize=True)
 
 
