@@ -17,7 +17,7 @@ from scipy.optimize import (
 from scipy.sparse.linalg import aslinearoperator
 
 from skfilter.optimize import Outcome, minimize
-from skfilter.optimize._nlp import factorization, line_search, primal_dual
+from skfilter.optimize._nlp import factorization, line_search, primal_dual, strategy
 
 NEWTON = {"method": "primal-dual"}
 
@@ -330,3 +330,158 @@ def test_an_impossible_jacobian_is_refused_after_one_call():
 def test_scipys_positional_arguments_bind_in_its_order():
     given = (), None, rosen_der, None, None, [(0, 0.5), (0, 1)], (), 1e-8, None, {}
     assert_allclose(minimize(rosen, [0.1, 0.1], *given).x, [0.5, 0.25], atol=1e-7)
+
+
+def ball(radius, **settings):
+    return NonlinearConstraint(
+        lambda x: x @ x, -np.inf, radius**2, lambda x: 2 * x, **settings
+    )
+
+
+def test_steps_bend_along_a_curved_constraint_that_must_stay_feasible():
+    target = np.random.default_rng(0).normal(size=300)
+    result = minimize(
+        **nearest(target),
+        bounds=Bounds(0, np.inf),
+        constraints=ball(0.1, keep_feasible=True),
+        options={"maxiter": 50},
+    )
+    assert result.success
+    inside = target.clip(0)
+    assert_allclose(result.x, 0.1 * inside / np.linalg.norm(inside), atol=1e-5)
+
+
+@pytest.mark.parametrize("n", [40, 260])
+def test_equalities_written_as_two_inequalities_leave_no_interior_yet_are_solved(n):
+    rng = np.random.default_rng(n)
+    target, A = rng.normal(size=n), rng.normal(size=(n // 3, n))
+    b = A @ rng.uniform(0.5, 1.5, n)
+    result = minimize(
+        **nearest(target),
+        constraints=[LinearConstraint(A, b), LinearConstraint(A, ub=b)],
+        options={"maxiter": 40},
+    )
+    y = np.linalg.solve(A @ A.T, b - A @ target)
+    assert result.success
+    assert_allclose(result.x, target + A.T @ y, atol=1e-5)
+    assert_allclose(sum(result.multipliers), y, atol=1e-5)
+
+
+def test_the_barrier_does_not_hold_an_unbounded_logarithm_at_a_false_minimum():
+    result = minimize(
+        lambda x: -np.log(x).sum(),
+        np.ones(40),
+        jac=lambda x: -1 / x,
+        bounds=Bounds(0, np.inf),
+    )
+    assert result.outcome is Outcome.UNBOUNDED
+
+
+def test_a_large_nonlinear_problem_gets_a_second_opinion_on_infeasibility():
+    n = 260
+    target = np.random.default_rng(n).normal(size=n)
+    flat = NonlinearConstraint(np.exp, 2, np.inf, lambda x: sparse.diags(np.exp(x)))
+    problem = nearest(target) | {"x0": np.full(n, -30.0), "hess": None}
+    result = minimize(**problem, constraints=flat)
+    assert result.success
+    assert_allclose(result.x, target.clip(np.log(2)), atol=1e-4)
+    apart = [ball(1), LinearConstraint(np.ones(n), n)]
+    result = minimize(**nearest(target), constraints=apart)
+    assert result.outcome is Outcome.INFEASIBLE and result.nit < 100
+
+
+def test_a_problem_with_a_feasible_start_is_never_called_infeasible():
+    # The barrier's first push leaves the only feasible point for a plateau.
+    spike = NonlinearConstraint(
+        lambda x: np.exp(-1e6 * x), 1, 1, lambda x: np.diag(-1e6 * np.exp(-1e6 * x))
+    )
+    problem = nearest(np.ones(40)) | {"bounds": Bounds(0, 2), "constraints": spike}
+    assert minimize(**problem, **NEWTON).outcome is not Outcome.INFEASIBLE
+    assert minimize(**problem).success
+
+
+def test_a_paused_method_goes_on_where_it_was_and_the_better_point_is_kept(monkeypatch):
+    problem = {"fun": rosen, "x0": np.zeros(40), "jac": rosen_der}
+    alone = minimize(**problem, **NEWTON)
+    monkeypatch.setattr(strategy, "_PATIENCE", 60)
+    result = minimize(**problem)
+    assert result.success and result.nit == alone.nit + 60
+    result = minimize(**problem, options={"maxiter": 62})
+    assert result.outcome is Outcome.ITERATION_LIMIT and result.method == "primal-dual"
+    assert result.fun == alone.history["objective"][59]
+
+
+def test_a_callback_that_stops_as_one_method_fails_also_stops_the_other(monkeypatch):
+    monkeypatch.setattr(line_search, "_MOST_HALVINGS", 0)
+    problem = nearest(np.ones(40))
+    last = minimize(**problem, **NEWTON).nit
+    calls = iter(range(1, 10**4))
+    assert minimize(**problem, callback=lambda x: next(calls) == last).nit == last
+
+
+def test_a_derivative_is_not_blamed_for_steps_that_rounding_swallows():
+    n, identity = 40, sparse.eye_array(40)
+    single = NonlinearConstraint(
+        lambda x: (x.astype(np.float32) + np.float32(1e4)).astype(float) - 1e4,
+        -10,
+        10,
+        lambda x: identity,
+    )
+    assert minimize(**nearest(np.linspace(-1, 1, n)), constraints=single).success
+    costs = np.random.default_rng(0).uniform(1e5, 1e6, n)
+    result = minimize(
+        lambda x: costs @ x - 1e3 * costs.sum(),
+        np.full(n, 1.5e3),
+        jac=lambda x: costs,
+        bounds=Bounds(1e3, 2e3),
+    )
+    assert result.success
+
+
+def test_a_sparsity_pattern_that_misses_entries_is_named():
+    pairs = NonlinearConstraint(
+        lambda x: x[1:] + x[:-1] ** 3,
+        -np.inf,
+        0.3,
+        finite_diff_jac_sparsity=sparse.eye_array(39, 40, k=1),
+    )
+    result = minimize(**nearest(np.ones(40)), constraints=pairs)
+    assert not result.success
+    assert "finite_diff_jac_sparsity of constraint 0 disagrees" in result.message
+
+
+def degenerate_program(seed, n, m, unit=1.0, worth=1.0):
+    """Return a feasible convex problem, many of whose limits meet in one point."""
+    rng = np.random.default_rng(seed)
+    A = sparse.csr_array(rng.normal(size=(m, n)) * (rng.random((m, n)) < 5 / n))
+    x = rng.normal(size=n) * (rng.random(n) < 0.6)
+    gaps = rng.choice([0, 1, np.inf], (2, n), p=[0.3, 0.6, 0.1])
+    room = rng.choice([0, 1, np.inf], (2, m), p=[0.5, 0.2, 0.3])
+    costs = worth * rng.normal(size=n) / unit
+    return {
+        "fun": lambda x: costs @ x,
+        "x0": np.zeros(n),
+        "jac": lambda x: costs,
+        "bounds": Bounds(unit * (x - gaps[0]), unit * (x + gaps[1])),
+        "constraints": LinearConstraint(A / unit, A @ x - room[0], A @ x + room[1]),
+    }
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_run_ends_once_its_steps_change_only_the_rounding(seed):
+    problem = degenerate_program(seed, 60, 90, worth=1e-5)
+    result = minimize(**problem, **NEWTON, options={"maxiter": 80})
+    best = minimize(**degenerate_program(seed, 60, 90), method="adaptive-tr")
+    assert result.success and result.fun == pytest.approx(1e-5 * best.fun, rel=1e-4)
+
+
+def test_a_ray_is_named_even_if_the_run_meets_it_before_any_feasible_point():
+    result = minimize(**degenerate_program(0, 130, 26, worth=1e5))
+    assert result.outcome is Outcome.UNBOUNDED
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_restoration_reaches_feasibility_on_large_variables(seed):
+    problem = degenerate_program(seed, 130, 78, unit=1e5)
+    result = minimize(**problem, **NEWTON, options={"maxiter": 200})
+    assert result.outcome is Outcome.UNBOUNDED

@@ -93,6 +93,10 @@ class Barrier:
         """Return about how far the barrier keeps the objective from its minimum."""
         return float(self.multipliers @ self.distances(z))
 
+    def bias(self, z: np.ndarray) -> float:
+        """Return how far each unit of mu can keep the objective from its minimum."""
+        return len(self.owners) + float(self._pull @ self.distances(z))
+
     def centring_error(self, z: np.ndarray) -> float:
         """Return how far the products of multiplier and distance are from mu."""
         distances = self.distances(z)

@@ -16,13 +16,16 @@ def wrong_derivative(at: Evaluation, tol: float, hessians: bool) -> str | None:
     """Name the first given derivative that differences along one direction refute.
 
     They refute it only if they agree with each other, on both sides and at two lengths.
-    So a kink, noise or strong curvature is never blamed on the derivative. An
-    approximate Hessian may be meant, so those are checked only on request.
+    So a kink, noise, rounding or strong curvature is not blamed on the derivative. A
+    sparsity pattern is checked through the Jacobian that it gives. An approximate
+    Hessian may be meant, so those are checked only on request.
     """
     program, x, rng = at.program, at.x, np.random.default_rng(0)
     lower, upper = program.box
     room = np.minimum(x - lower, upper - x) / abs(_STEPS).max()
     direction = np.minimum(np.maximum(abs(x), 1), room / 100)
+    # Near a bound a step can be lost in the rounding of x, yet count in the claim.
+    direction[abs(_STEPS).min() * direction < _EPS / _CLEARLY * abs(x)] = 0
     direction *= rng.choice([-1, 1], x.size) * rng.uniform(0.5, 1, x.size)
     if program.is_kept.any() and not all(
         Evaluation(program, x + step * direction).is_defined for step in _STEPS[:2]
@@ -32,13 +35,14 @@ def wrong_derivative(at: Evaluation, tol: float, hessians: bool) -> str | None:
     for function, value, jacobian in zip(
         program.functions, values, at.parts, strict=True
     ):
-        if function.is_linear or not callable(function.jac):
+        if function.is_linear or not function.has_cheap_jac:
             continue
         noise = np.maximum(function.rounding, _EPS * abs(value))
         floor = noise / abs(_STEPS).min() + tol * np.linalg.norm(direction)
         claim = np.ravel(jacobian @ direction)
         if found := _refuted(function.value, x, direction, value, claim, floor):
-            return _message("jac", function, *found)
+            kind = "finite_diff_jac_sparsity" if function.differences else "jac"
+            return _message(kind, function, *found)
         if hessians and function.hess:
             weights = rng.uniform(0.5, 1, len(value))
 
@@ -68,7 +72,8 @@ def _refuted(
     # Curvature parts the longer pair evenly, and cancels in their mean.
     doubt = abs(slopes[2:] - found).max(axis=0)
     allowed = 10 * (doubt + floor) + _CLEARLY * np.maximum(abs(found), abs(claim))
-    rows = np.flatnonzero(abs(found - claim) > allowed)
+    # A value that did not move may have been rounded, however small it is itself.
+    rows = np.flatnonzero((abs(found - claim) > allowed) & slopes.all(axis=0))
     return (int(rows[0]), claim[rows[0]], found[rows[0]]) if len(rows) else None
 
 

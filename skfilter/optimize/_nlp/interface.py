@@ -99,7 +99,8 @@ def minimize(
         Lagrangian's largest projected derivative, each divided by the objective's own
         if that exceeds 1. `rho` is the last penalty, and `history` holds arrays with a
         value for each of the `nit` iterations. `nfev`, `njev`, `constr_nfev` and
-        `constr_njev` count the calls.
+        `constr_njev` count the calls. If "auto" tries two methods and both fail, the
+        result is that of the one with the better last point.
 
     See Also
     --------

@@ -43,6 +43,10 @@ class FilterSearch:
         self.most_theta, self.small_theta = 1e4 * first, 1e-4 * first
         self.entries: list[tuple[float, float]] = []
 
+    def reset(self) -> None:
+        """Forget the steps so far."""
+        self.entries, self.reach = [], _REACH
+
     def negligible(self, point: ProgramPoint) -> float:
         """Return a violation that is well within the tolerance, or mere rounding."""
         return max(self._negligible, 10 * _EPS * largest(point.z))
@@ -111,6 +115,9 @@ class FilterSearch:
             if accepts(trial, share):
                 self.reach = self.reach * _REACH if share == within_reach else _REACH
                 return Accepted(trial, step, share)
+            bent = self._bent_inside(point, Accepted(trial, step, share), resolve)
+            if bent and accepts(bent.point, share):
+                return bent
             # Second-order corrections, for a step spoilt by the constraints' curvature.
             c, part, before = point.c, share, np.inf
             for _ in range(
@@ -128,4 +135,37 @@ class FilterSearch:
                 if accepts(trial, share):
                     return Accepted(trial, corrected, part)
             share /= 2
+        return None
+
+    def _bent_inside(
+        self,
+        point: ProgramPoint,
+        tried: Accepted,
+        resolve: Callable[[np.ndarray], Step | None],
+    ) -> Accepted | None:
+        """Correct a step for the curvature of the constraints that must stay feasible.
+
+        Straight steps could only creep along such a boundary.
+        """
+        program, z = point.at.program, point.z
+        trial, step, share = tried
+        for _ in range(_MOST_CORRECTIONS):
+            unforeseen, d = np.zeros(len(point.c)), share * step[0]
+            for number, values in trial.at.guarded.items():
+                first = program.cuts[number - 1] - 1
+                rows = slice(first, first + len(values))
+                change = values - point.at.values[1:][rows]
+                unforeseen[rows] = change - (point.at.jacobian @ d[: program.n])[rows]
+            if not unforeseen.any() or not np.isfinite(unforeseen).all():
+                break
+            corrected = resolve(point.c + program.scales * unforeseen / share)
+            if corrected is None or largest(corrected[0]) > 2 * largest(tried.step[0]):
+                break
+            step, share = (
+                corrected,
+                min(share, self.barrier.longest_step(z, corrected[0])),
+            )
+            trial = self.barrier.at(z + share * step[0])
+            if np.isfinite(trial.f):
+                return Accepted(trial, step, share)
         return None

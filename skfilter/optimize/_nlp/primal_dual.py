@@ -24,6 +24,10 @@ FIRST_RHO = 1e8  # large enough for Newton's speed, and small enough to factoriz
 _RHO_GROWTH, _MOST_RHO = 1e3, 1e20
 _LEFT_OVER = 0.1  # the share of the violation that a step's linear model may leave
 _FIRST_MU, _MU_FACTOR, _MU_POWER, _CENTRED = 0.1, 0.2, 1.5, 10.0  # their (7)
+# Where the constraints leave no interior, a barrier problem has no solution, and its
+# multipliers grow without limit. So mu falls once the strongest of them is this many
+# times the gradient, and has just grown by this factor.
+_SQUEEZED, _STILL_GROWING = 1e3, 1.5
 _MOST_FIRST_MULTIPLIER = 1e3  # a larger estimate shows only that J is nearly singular
 _RESTORED = 0.5  # the share of its violation with which a restoration may end
 _SHORT, _MOST_SHORT_STEPS = 1e-3, 5  # so many such steps in a row are jammed at a bound
@@ -33,6 +37,7 @@ _SHORT, _MOST_SHORT_STEPS = 1e-3, 5  # so many such steps in a row are jammed at
 _MOST_SHIFTED, _MANY = 40, 10_000
 _MOST_STALLS = 5  # each damps the next step a hundred times more
 _EPS = float(np.finfo(float).eps)
+_IDLE = 100 * _EPS
 
 
 class PrimalDual:
@@ -54,18 +59,28 @@ class PrimalDual:
         negligible = 0.1 * constraint_tol * program.scales.min(initial=1)
         self.search = FilterSearch(self.barrier, self.point, negligible)
         self.rho, self.n_stalls, self.last_step = rho, 0, np.zeros_like(self.point.z)
-        self.has_been_feasible, self.n_short_steps = False, 0
+        self.has_been_feasible = program.start.at.violation <= constraint_tol
+        self.n_short_steps, self.strongest = 0, np.inf
+        self.is_idle = False  # whether the last step changed only the rounding
         self.y: np.ndarray
         self._estimate_multipliers()
 
     def __iter__(self) -> Iterator[Iterate]:
-        n_shifted = 0
+        n_shifted, may_return = 0, not self._is_feasible
         while True:
             self._lower_mu()
             if not self._advance() and not self._is_feasible:
-                dead_end = yield from self._restore()
+                dead_end = yield from self._restore(_RESTORED)
             else:
                 dead_end = self._dead_end()
+            if dead_end is Outcome.DIVERGED and may_return:
+                # Only a run that sets out from a feasible point can show a ray.
+                self.point, may_return = (
+                    self.barrier.start_inside(self.program.start),
+                    False,
+                )
+                self.search.reset()
+                dead_end = yield from self._restore(0.0)
             n_shifted = n_shifted + 1 if self.system.shift else 0
             yield Iterate(
                 self.point,
@@ -89,7 +104,7 @@ class PrimalDual:
     @property
     def _least_mu(self) -> float:
         # At a weakly active bound, both distance and multiplier are mu's square root.
-        by_gap = self.tol * self._size / max(len(self.barrier.owners), 1)
+        by_gap = self.tol * self._size / max(self.barrier.bias(self.point.z), 1)
         return max(0.01 * min(self.tol**2 * self.program.f_scale, by_gap), 1e-100)
 
     def _advance(self) -> bool:
@@ -109,6 +124,10 @@ class PrimalDual:
         barrier.advance(point.z, d, self.point.z)
         self.curvature.learn(point.at, self.point.at)
         has_moved = (abs(self.point.z - point.z) > 100 * _EPS * abs(point.z)).any()
+        self.is_idle = all(
+            largest(np.atleast_1d(new - old)) <= _IDLE * largest(np.atleast_1d(old))
+            for new, old in ((self.point.z, point.z), (self.point.f, point.f))
+        )
         is_short = found.share < _SHORT and not self._is_feasible
         self.n_short_steps = self.n_short_steps + 1 if is_short else 0
         self.n_stalls = 0 if has_moved else self.n_stalls + 1
@@ -155,7 +174,13 @@ class PrimalDual:
         # An error that meets the user's tolerance may be rounding, so it is ignored.
         dual = largest(slope) * (largest(slope) > 0.1 * self.tol * largest(point.g))
         error = max(dual / scale, largest(point.c) * (not self._is_feasible))
-        is_stalled = self.n_stalls > 0 and self._is_feasible
+        is_stalled = (self.n_stalls > 0 or self.is_idle) and self._is_feasible
+        before, self.strongest = self.strongest, barrier.multipliers.max()
+        is_squeezed = self.strongest > max(
+            _SQUEEZED * max(largest(point.g), self.program.least_size),
+            _STILL_GROWING * before,
+        )
+        is_stalled |= is_squeezed and largest(point.c) <= barrier.mu
         while barrier.mu > (least := self._least_mu):
             worst = max(error, barrier.centring_error(point.z) / scale)
             if worst > _CENTRED * barrier.mu and not is_stalled:
@@ -174,10 +199,10 @@ class PrimalDual:
         if step is not None and largest(step[1]) <= _MOST_FIRST_MULTIPLIER:
             self.y = -step[1]
 
-    def _restore(self) -> Generator[Iterate, None, Outcome | None]:
-        """Lower the violation until the filter admits the point."""
+    def _restore(self, share: float) -> Generator[Iterate, None, Outcome | None]:
+        """Lower the violation to this share, and until the filter admits the point."""
         self.search.bar(self.point)
-        goal = _RESTORED * self.search.measure(self.point)[0]
+        goal = share * self.search.measure(self.point)[0]
         self.y, self.rho = 0 * self.y, self.first_rho
         self.n_stalls = self.n_short_steps = 0
         for point, dead_end in restore(self.point, self.system, self.curvature):
@@ -191,7 +216,10 @@ class PrimalDual:
             if theta <= goal and self.search.admits(theta, phi):
                 break
             if dead_end:
-                return dead_end
+                # A feasible point that was seen refutes any verdict of infeasibility.
+                return (
+                    Outcome.RESTORATION_FAILED if self.has_been_feasible else dead_end
+                )
             yield Iterate(self.point, self.y, self.rho, is_interior=True, may_end=False)
         self.barrier.recentre(self.point)
         self._estimate_multipliers()
@@ -202,7 +230,8 @@ class PrimalDual:
         point, barrier = self.point, self.barrier
         slope = point.g - point.transposed_times(self.y) - barrier.forces()
         errors = barrier.gap(point.z), self.y @ point.c, slope @ self.last_step
-        return self.n_stalls > 1 or sum(map(abs, errors)) <= self.tol * self._size
+        is_spent = self.n_stalls > 1 or (self.is_idle and barrier.mu <= self._least_mu)
+        return is_spent or sum(map(abs, errors)) <= self.tol * self._size
 
     def _dead_end(self) -> Outcome | None:
         point = self.point

@@ -87,7 +87,10 @@ class Evaluation:
 
     def __init__(self, program: Program, x: np.ndarray) -> None:
         self.program, self.x = program, x
-        functions, known = program.functions, {}
+        functions = program.functions
+        # The values of the constraints with keep_feasible, even where they are broken.
+        self.guarded: dict[int, np.ndarray] = {}
+        known = self.guarded
         for number, (rows, low, high) in program.guards.items():
             known[number] = functions[number].value(x)
             if not ((low < known[number][rows]) & (known[number][rows] < high)).all():

@@ -48,7 +48,11 @@ class Report:
         self.history: dict[str, list[float]] = {name: [] for name in _HISTORY}
         self.n_iter = self.n_idle = 0
         self.method, self.last_value = "", program.start.at.values[0]
+        self.last: Iterate
+        self.optimality: float
+        self.is_first_order: bool
         self.fault: str | None = None
+        self.is_stopped = False  # by the callback, even as a method ended anyway
         self.outcome = self._judge(Iterate(program.start, 0 * program.start.c, rho))
 
     def watch(self, iterate: Iterate) -> bool:
@@ -60,6 +64,7 @@ class Report:
         for name, value in zip(_HISTORY, row, strict=True):
             self.history[name].append(value)
         if self.callback is not None and self._is_interrupted():
+            self.is_stopped = True
             self.outcome = self.outcome or Outcome.STOPPED_BY_CALLBACK
         return self.outcome is not None
 
@@ -67,6 +72,19 @@ class Report:
         """End the run, if a derivative has been found wrong."""
         if fault:
             self.fault, self.outcome = fault, Outcome.STALLED
+
+    def go_back(self, earlier: "Report") -> None:
+        """Take the point and the outcome from a copy, made as another method ended."""
+        self.last, self.optimality = earlier.last, earlier.optimality
+        self.is_first_order, self.method = earlier.is_first_order, earlier.method
+        self.outcome = earlier.outcome or self.outcome
+
+    def rank(self) -> tuple[bool, bool, float]:
+        """Order failures: feasible by objective, then infeasible ones by violation."""
+        at = self.last.point.at
+        if at.violation <= self.constraint_tol:
+            return False, False, float(at.values[0])
+        return True, self.outcome is not Outcome.INFEASIBLE, at.violation
 
     def result(self) -> OptimizeResult:
         """Return the last iterate, with why it is the last."""

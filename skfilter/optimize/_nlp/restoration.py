@@ -37,8 +37,10 @@ def restore(
         terms = curvature.formed_terms(
             point.at, np.append(0.0, rho * program.scales * c)
         )
-        system.load(point, terms, barrier.curvature(z), size)
-        least_shift = damping * rho * largest(c) ** 2
+        # What counts as flat must fall with the violation, or it would end the descent.
+        force = rho * largest(c) ** 2
+        system.load(point, terms, barrier.curvature(z), force)
+        least_shift = damping * force
         if (step := system.step(barrier.gradient(z), c, rho, least_shift)) is None:
             yield point, Outcome.RESTORATION_FAILED
             return
@@ -55,7 +57,10 @@ def restore(
             barrier.mu *= 0.1
         is_undamped = damping <= 1e3 * _LEAST_DAMPING
         damping = max(damping if has_moved else damping / 1e3, _LEAST_DAMPING)
-        is_stationary = promise <= (1 if has_moved else 1e3) * _STATIONARY * violation
+        # A clearly negative promise shows an inaccurate step, and so proves nothing.
+        is_stationary = (
+            abs(promise) <= (1 if has_moved else 1e3) * _STATIONARY * violation
+        )
         if not (is_sharp and is_undamped and (is_stationary or not has_moved)):
             yield point, None
             continue
