@@ -65,7 +65,9 @@ class Certificate:
         proof = branch_and_cut(
             self.A, signs, time_limit=deadline.left, callback=watch, random_state=rng
         )
-        self.least, self._is_proved = max(self.least, proof.bound), proof.is_optimal
+        # Where the plain bound is tight, rounding may carry it past the value.
+        self.least = min(max(self.least, proof.bound), proof.value)
+        self._is_proved = proof.is_optimal
         return proof.x, proof.n_nodes
 
 

@@ -125,7 +125,7 @@ class SDPCommunityDetection(ClusterMixin, RelaxationEstimator):
         Its objective, errors and penalty, with one value for each iteration.
     n_features_in_ : int
         The number of nodes seen in `fit`.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (`n_features_in_`,)
         The nodes' names, if X was a DataFrame whose columns are all strings.
 
     See Also

@@ -128,7 +128,7 @@ class SDPMaxCut(
         The objective is minus the relaxed cut.
     n_features_in_ : int
         The number of columns of X in `fit`.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (`n_features_in_`,)
         The names of those columns, if they are all strings.
 
     See Also
@@ -247,7 +247,7 @@ class SDPMaxCut(
 
         Parameters
         ----------
-        X : array-like or sparse array of shape (n_new, n_features_in_), or graph
+        X : array-like or sparse array of shape (n_new, `n_features_in_`), or graph
             Each new node's weights to the fitted nodes, or its features.
 
         Returns
@@ -268,7 +268,7 @@ class SDPMaxCut(
 
         Parameters
         ----------
-        X : array-like or sparse array of shape (n_new, n_features_in_), or graph
+        X : array-like or sparse array of shape (n_new, `n_features_in_`), or graph
             Each new node's weights to the fitted nodes, or its features.
 
         Returns
@@ -297,7 +297,7 @@ class SDPMaxCut(
 
         Parameters
         ----------
-        X : array-like or sparse array of shape (n_new, n_features_in_), or graph
+        X : array-like or sparse array of shape (n_new, `n_features_in_`), or graph
             Each new node's weights to the fitted nodes, or its features.
         y : None
             Ignored.

@@ -162,7 +162,7 @@ class GaussianSpectraNMF(PeakFitting):
         that run.
     n_features_in_ : int
         The number of points in a spectrum.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (`n_features_in_`,)
         The names of the columns of X in `fit`, if they are all strings.
 
     See Also

@@ -196,7 +196,7 @@ class LRSCClustering(ClassNamePrefixFeaturesOutMixin, ClusterMixin, Transformer)
     n_features_in_ : int
         The number of columns of X in `fit`, or the number of values in each picture of
         a stack.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (`n_features_in_`,)
         The names of those columns, if they are all strings.
 
     See Also
@@ -345,7 +345,7 @@ class LRSCClustering(ClassNamePrefixFeaturesOutMixin, ClusterMixin, Transformer)
 
         Returns
         -------
-        ndarray of shape (n_samples, n_clusters_)
+        ndarray of shape (n_samples, `n_clusters_`)
             The distances, with a column for each cluster.
         """
         X, directions = self._read(X)

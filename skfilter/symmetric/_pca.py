@@ -85,7 +85,7 @@ class NonnegativePCA(OneFactorEstimator):
         at each iteration of that run.
     n_features_in_ : int
         The number of columns of X in `fit`.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (`n_features_in_`,)
         The names of those columns, if they are all strings.
 
     See Also

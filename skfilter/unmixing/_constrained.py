@@ -119,7 +119,7 @@ class ConstrainedNMF(ProximalFactorization):
         :func:`~skfilter.optimize.bsdmm` records them. W is block 0, and H is block 1.
     n_features_in_ : int
         The number of columns of X in `fit`.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (`n_features_in_`,)
         The names of the columns of X in `fit`, if they are all strings.
 
     See Also

@@ -131,7 +131,7 @@ class HyperspectralUnmixer(ProximalFactorization):
         the endmembers block 1.
     n_features_in_ : int
         The number of bands.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (`n_features_in_`,)
         The names of the columns of X in `fit`, if they are all strings.
 
     See Also

@@ -7,7 +7,7 @@ from unittest import mock
 import networkx
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy.spatial.distance import cdist
 from threadpoolctl import threadpool_limits
@@ -70,6 +70,7 @@ graphs = st.builds(
 
 @settings(max_examples=120)
 @given(graphs, st.booleans())
+@example(graph("whole", 5, 16, 0.4), False)  # its plain bound is tight
 def test_a_proof_is_of_the_true_maximum(A, has_cliques):
     listing, splitting, route = with_the_tree_forced(has_cliques)
     with listing, splitting, route:

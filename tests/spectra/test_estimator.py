@@ -162,8 +162,8 @@ def test_bands_that_point_down_are_named():
         fit(-PLANTED.clean, 2)
 
 
-@pytest.mark.filterwarnings("ignore:.*have no height")
 # The count is wrong on purpose, so a fit may rightly warn of its misfit.
+@pytest.mark.filterwarnings("ignore:.*have no height")
 @pytest.mark.filterwarnings(
     "ignore:The peaks seem to move", "ignore:GaussianSpectraNMF. "
 )
