@@ -75,7 +75,11 @@ def signal_weights(X: np.ndarray) -> np.ndarray | None:
     quantum = np.nanmin(np.diff(np.unique(X[some])), initial=unit) / unit  # one count
     variances = np.full(len(sixth), sixth.mean())
     for _ in range(5):  # reweight, as a square's deviation grows with its mean
-        terms = optimize.nnls(powers / variances[:, None], sixth / variances)[0]
+        # SciPy 1.12's nnls fails on such unevenly scaled columns.
+        design, target = powers / variances[:, None], sixth / variances
+        sizes = np.linalg.norm(design, axis=0) + 1e-300
+        fit = optimize.lsq_linear(design / sizes, target, (0, np.inf), "bvls")
+        terms = fit.x / sizes
         floor = max(terms.sum() / _WIDEST_RATIO, quantum**2)
         variances = powers @ terms + floor
     is_loud = variances > 2 * np.median(variances)
