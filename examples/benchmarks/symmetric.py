@@ -76,7 +76,7 @@ def multiplicative(X, rank, seconds):
 
 def projective(folder):
     for name, X, rank in data_sets(folder):
-        if name in ("classic", "Yale B"):
+        if name not in ("china", "digits", "CBCL", "Jasper"):  # the small, dense ones
             continue
         model = ProjectiveNMF(rank, random_state=0)
         seconds = timed(lambda: model.fit(X))[1]  # noqa: B023
