@@ -32,7 +32,8 @@ def precompile() -> None:
 
     See Also
     --------
-    FilterNMF : One of the estimators whose first fit this speeds up.
+    FilterNMF
+        One of the estimators whose first fit this speeds up.
 
     Notes
     -----

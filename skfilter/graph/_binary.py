@@ -35,8 +35,10 @@ class BinarySolution(NamedTuple):
 
     See Also
     --------
-    solve_qubo : Minimise a quadratic function of zeros and ones.
-    solve_ising : Minimise a quadratic function of signs.
+    solve_qubo
+        Minimise a quadratic function of zeros and ones.
+    solve_ising
+        Minimise a quadratic function of signs.
 
     Examples
     --------
@@ -96,8 +98,10 @@ def solve_qubo(
 
     See Also
     --------
-    solve_ising : The same for variables of -1 and 1.
-    SDPMaxCut : The estimator that does the work.
+    solve_ising
+        The same for variables of -1 and 1.
+    SDPMaxCut
+        The estimator that does the work.
 
     Examples
     --------
@@ -160,8 +164,10 @@ def solve_ising(
 
     See Also
     --------
-    solve_qubo : The same for variables of 0 and 1.
-    SDPMaxCut : The estimator that does the work.
+    solve_qubo
+        The same for variables of 0 and 1.
+    SDPMaxCut
+        The estimator that does the work.
 
     Examples
     --------
