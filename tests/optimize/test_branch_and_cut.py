@@ -1,6 +1,7 @@
 """The parts of a proof, each against all the signs that there are."""
 
 import itertools
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -140,3 +141,22 @@ def test_rho_changes_no_answer(rho):
 def test_bad_settings_are_refused(options, message):
     with pytest.raises(ValueError, match=message):
         branch_and_cut(np.ones((2, 2)), **options)
+
+
+def test_pairs_keep_their_places_where_their_keys_pass_32_bits():
+    n, rng = 50_001, np.random.default_rng(0)
+    step = sparse.eye_array(n, k=1) + sparse.eye_array(n, k=2)
+    ladder = Subproblem.root(sparse.csr_array(step + step.T), rng)
+    child = ladder.tied(0, 1, 1.0, rng)
+    assert (child.i[-1], child.j[-1]) == (n - 2, n - 3)
+    x = np.where(ladder.j > 47_000, -1.0, 1.0)  # violates the last triangles only
+    rows, offsets = violated_cycles(
+        n,
+        ladder.i[-9000:],
+        ladder.j[-9000:],
+        x[-9000:],
+        mock.Mock(permutation=lambda n: np.arange(n)[::-1]),
+    )
+    assert len(offsets) and (rows @ x[-9000:] + offsets < 0).all()
+    s = rng.choice([-1.0, 1.0], n)
+    assert (rows @ (s[ladder.i] * s[ladder.j])[-9000:] + offsets >= 0).all()

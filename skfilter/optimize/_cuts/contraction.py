@@ -125,3 +125,9 @@ def _dominant_entries(
     entries = entries[np.lexsort((-ranks, rows[entries]))]
     nodes, first = np.unique(rows[entries], return_index=True)
     return nodes, entries[first]
+
+
+def pair_keys(i: np.ndarray, j: np.ndarray, n: int) -> np.ndarray:
+    """Return a number for each unordered pair of n nodes, which sorts them by rows."""
+    # NumPy 1 keeps 32-bit nodes at 32 bits even when they meet a 64-bit scalar.
+    return np.asarray(np.maximum(i, j).astype(np.int64) * n + np.minimum(i, j))

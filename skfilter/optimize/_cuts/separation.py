@@ -10,6 +10,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
 from ..._numerics import kernel, lanes
+from .contraction import pair_keys
 
 Inequalities = tuple[sparse.csr_array, np.ndarray]
 
@@ -132,7 +133,9 @@ def violated_cycles(
     """
     apart = np.clip((1 - x) / 2, 0, 1)
     lengths = np.r_[apart, apart, 1 - apart, 1 - apart] + _EDGE_LENGTH
-    ends = np.r_[i, i + n, i, i + n], np.r_[j, j + n, j + n, j]
+    # Dijkstra's method in SciPy 1.12 takes only 32-bit indices.
+    nodes = np.r_[i, i + n, i, i + n], np.r_[j, j + n, j + n, j]
+    ends = tuple(side.astype(np.int32) for side in nodes)
     doubled = sparse.csr_array((lengths, ends), (2 * n, 2 * n))
     n_sources = min(_MOST_DISTANCES / (2 * n), _MOST_EDGE_VISITS / (len(lengths) + 1))
     sources = rng.permutation(n)[: max(int(n_sources), 1)]
@@ -140,11 +143,11 @@ def violated_cycles(
         doubled + doubled.T, indices=sources, limit=0.999, return_predecessors=True
     )
     paths = np.flatnonzero(np.isfinite(distances[np.arange(len(sources)), sources + n]))
-    keys, cycles, at = i * np.int64(n) + j, np.arange(len(paths)), sources[paths] + n
+    keys, cycles, at = pair_keys(i, j, n), np.arange(len(paths)), sources[paths] + n
     steps = [np.empty((3, 0), np.int64)]
     while len(cycles):
         back = before[paths[cycles], at]
-        key = np.maximum(at % n, back % n) * np.int64(n) + np.minimum(at % n, back % n)
+        key = pair_keys(at % n, back % n, n)
         signs = np.where((at < n) == (back < n), -1, 1)
         steps.append(np.array([signs, cycles, keys.searchsorted(key)]))
         goes_on = back != sources[paths[cycles]]

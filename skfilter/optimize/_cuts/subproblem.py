@@ -10,7 +10,7 @@ from scipy import sparse
 from ..._numerics import Deadline, lanes, onto_spheres
 from .._sdp.bound import dual_bound
 from . import kernels
-from .contraction import rows_of
+from .contraction import pair_keys, rows_of
 from .separation import violated_cliques, violated_cycles
 
 _EPS = float(np.finfo(float).eps)
@@ -180,7 +180,7 @@ class Subproblem:
         places -= places > gone
         i, j = places[self.i], places[self.j]
         turns, lives = signs[self.i] * signs[self.j], i != j
-        keys = np.maximum(i, j) * np.int64(self.n) + np.minimum(i, j)
+        keys = pair_keys(i, j, self.n)
         keys, columns = np.unique(keys[lives], return_inverse=True)
         starts = np.r_[0, np.cumsum(lives)].astype(np.int32)
         shape = len(lives), len(keys)
