@@ -47,7 +47,7 @@ class Certificate:
         signs: np.ndarray,
         rng: np.random.Generator,
         deadline: Deadline,
-        report: Callable[[float, float, int], bool],
+        report: Callable[[float, float, int], None],
     ) -> tuple[np.ndarray, int]:
         """Branch and cut from `signs`; return the best signs, and the tree's size."""
         if self.proves(signs):
@@ -57,10 +57,10 @@ class Certificate:
             self._is_proved = True
             return signs, 0
 
-        def watch(proof: Proof) -> bool:
+        def watch(proof: Proof) -> None:
             self.least = max(self.least, proof.bound)
             cut = (self.total - proof.value) / 4
-            return report(cut, (self.total - self.least) / 4, proof.n_nodes)
+            report(cut, (self.total - self.least) / 4, proof.n_nodes)
 
         proof = branch_and_cut(
             self.A, signs, time_limit=deadline.left, callback=watch, random_state=rng
@@ -74,14 +74,14 @@ class Certificate:
 @contextmanager
 def proof_progress(
     unit: float, deadline: Deadline, verbose: int
-) -> Iterator[Callable[[float, float, int], bool]]:
+) -> Iterator[Callable[[float, float, int], None]]:
     """Yield a function that shows the gap, and warns once if a proof runs long."""
     from tqdm.auto import tqdm  # slow to import, and seldom wanted
 
     must_warn = not verbose and np.isinf(deadline.seconds)
     with tqdm(desc="Proof", unit=" subproblems", disable=not verbose) as bar:
 
-        def report(cut: float, bound: float, n_nodes: int) -> bool:
+        def report(cut: float, bound: float, n_nodes: int) -> None:
             nonlocal must_warn
             cut, bound = cut * unit, bound * unit
             figures = f"cut={cut:.10g}, bound={bound:.10g}, gap={bound - cut:.4g}"
@@ -94,6 +94,5 @@ def proof_progress(
                     "may take exponential time. Set time_limit to get the best cut "
                     "and bound so far, or verbose=1 to watch the gap."
                 )
-            return False
 
         yield report

@@ -36,8 +36,7 @@ _SHORT, _MOST_SHORT_STEPS = 1e-3, 5  # so many such steps in a row are jammed at
 # A smaller problem is left to finish, as the trust region may stop at a saddle.
 _MOST_SHIFTED, _MANY = 40, 10_000
 _MOST_STALLS = 5  # each damps the next step a hundred times more
-_EPS = float(np.finfo(float).eps)
-_IDLE = 100 * _EPS
+_IDLE = 100 * float(np.finfo(float).eps)  # a relative change that is only rounding
 
 
 class PrimalDual:
@@ -107,6 +106,13 @@ class PrimalDual:
         by_gap = self.tol * self._size / max(self.barrier.bias(self.point.z), 1)
         return max(0.01 * min(self.tol**2 * self.program.f_scale, by_gap), 1e-100)
 
+    def _slope(self) -> np.ndarray:
+        """Return the Lagrangian's gradient, with the bounds' multipliers."""
+        point = self.point
+        return np.asarray(
+            point.g - point.transposed_times(self.y) - self.barrier.forces()
+        )
+
     def _advance(self) -> bool:
         """Take a Newton step, and return whether one could be taken."""
         point, barrier = self.point, self.barrier
@@ -123,7 +129,7 @@ class PrimalDual:
         self.y, self.last_step = self.y - found.share * w, d
         barrier.advance(point.z, d, self.point.z)
         self.curvature.learn(point.at, self.point.at)
-        has_moved = (abs(self.point.z - point.z) > 100 * _EPS * abs(point.z)).any()
+        has_moved = (abs(self.point.z - point.z) > _IDLE * abs(point.z)).any()
         self.is_idle = all(
             largest(np.atleast_1d(new - old)) <= _IDLE * largest(np.atleast_1d(old))
             for new, old in ((self.point.z, point.z), (self.point.f, point.f))
@@ -167,7 +173,7 @@ class PrimalDual:
         point, barrier = self.point, self.barrier
         if not len(barrier.owners):
             return
-        slope = point.g - point.transposed_times(self.y) - barrier.forces()
+        slope = self._slope()
         slope[: self.program.n] *= self.system.is_free
         total = abs(self.y).sum() + barrier.multipliers.sum()
         scale = max(1.0, total / (len(self.y) + len(barrier.owners)) / 100)  # their (6)
@@ -228,8 +234,7 @@ class PrimalDual:
     def _may_end(self) -> bool:
         """Return whether the errors are small in sum, as each can be on a fine mesh."""
         point, barrier = self.point, self.barrier
-        slope = point.g - point.transposed_times(self.y) - barrier.forces()
-        errors = barrier.gap(point.z), self.y @ point.c, slope @ self.last_step
+        errors = barrier.gap(point.z), self.y @ point.c, self._slope() @ self.last_step
         is_spent = self.n_stalls > 1 or (self.is_idle and barrier.mu <= self._least_mu)
         return is_spent or sum(map(abs, errors)) <= self.tol * self._size
 

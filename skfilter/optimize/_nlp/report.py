@@ -55,6 +55,13 @@ class Report:
         self.is_stopped = False  # by the callback, even as a method ended anyway
         self.outcome = self._judge(Iterate(program.start, 0 * program.start.c, rho))
 
+    @property
+    def has_stalled_at_a_solution(self) -> bool:
+        """Whether no step helps because the point is already first-order optimal."""
+        return (
+            self.outcome is Outcome.STALLED and self.is_first_order and not self.fault
+        )
+
     def watch(self, iterate: Iterate) -> bool:
         """Record an iterate, and return whether the run is over."""
         self.n_iter += 1
@@ -90,7 +97,7 @@ class Report:
         """Return the last iterate, with why it is the last."""
         outcome = self.outcome
         assert outcome is not None
-        if outcome is Outcome.STALLED and self.is_first_order and not self.fault:
+        if self.has_stalled_at_a_solution:
             outcome = Outcome.KKT_POINT
         if outcome is Outcome.KKT_POINT and self.last.is_interior:
             self._land_on_bounds()

@@ -96,7 +96,7 @@ class Strategy:
         report = self.report
         if report.fault or report.is_stopped or report.outcome in _ANSWERS:
             return False
-        if report.outcome is Outcome.STALLED and report.is_first_order:
+        if report.has_stalled_at_a_solution:
             return False
         was_cut_short = report.outcome is Outcome.ITERATION_LIMIT and earlier.n_iter > 0
         is_rival = earlier.outcome is not None or was_cut_short
@@ -126,8 +126,8 @@ class Strategy:
             return False
         if report.outcome is Outcome.INFEASIBLE:  # perhaps only locally
             return not program.has_linear_constraints
-        is_done = report.outcome is Outcome.STALLED and report.is_first_order
-        return report.outcome in (None, *_FAILURES) and not is_done
+        is_unfinished = report.outcome in (None, *_FAILURES)
+        return is_unfinished and not report.has_stalled_at_a_solution
 
     def _attempt(
         self,
